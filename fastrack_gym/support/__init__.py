@@ -1,0 +1,1 @@
+"""Compilation, threads and files: what every layer needs and none owns."""
