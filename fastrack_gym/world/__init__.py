@@ -1,0 +1,1 @@
+"""Geometry, sensing, world files and generators. Knows no vehicle."""
