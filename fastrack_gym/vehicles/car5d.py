@@ -1,0 +1,55 @@
+"""The 5D car, tracking a Dubins car."""
+
+import math
+from collections.abc import Sequence
+
+from fastrack_gym.hj.grid import Axis
+from fastrack_gym.hj.solver import SolverSettings
+from fastrack_gym.vehicles.pair import Pair, Subsystem, TrackingModel
+from fastrack_gym.vehicles.planning import dubins_car
+from fastrack_gym.world.sensor import Sensor
+
+MAX_ACCELERATION, MAX_TURN_ACCELERATION = 0.5, 6.0
+TURN_DISTURBANCE = 0.02
+
+
+def dynamics(s: Sequence[float], u: Sequence[float], d: Sequence[float]) -> tuple[float, ...]:
+    """s = (x, y, heading, speed, turn rate); u = (acceleration, turn acceleration)."""
+    _, _, heading, speed, turn_rate = s
+    return (speed * math.cos(heading) + d[0], speed * math.sin(heading) + d[1], turn_rate, u[0] + d[2], u[1] + d[3])
+
+
+def relative_state(s: Sequence[float], p: Sequence[float]) -> tuple[float, ...]:
+    """The error in position is in the planner's frame."""
+    x, y, cosine, sine = s[0] - p[0], s[1] - p[1], math.cos(p[2]), math.sin(p[2])
+    return s[2] - p[2], s[3], s[4], cosine * y - sine * x, cosine * x + sine * y
+
+
+def car5d(planner_speed: float = 0.1, planner_turn_rate: float = 1.5, wind: float = 0.02, drag: float = 0.2) -> Pair:
+    """`wind` disturbs the position, and `drag` the acceleration."""
+    planning = dubins_car(planner_speed, planner_turn_rate)
+    chase = planner_speed + math.sqrt(2) * wind
+    reach = 0.64 * chase * max(1.0, chase / 0.13) * max(1.0, 0.3 / max(0.05, MAX_ACCELERATION - drag))
+    axes = [
+        Axis.centred("heading", 2.0, 41),  # not the full circle: the sensor's fan should face roughly forward
+        Axis.centred("speed", 2.1 * chase, 41),
+        Axis.centred("turn_rate", max(3.2, 2 * planner_turn_rate), 17),
+        Axis.centred("left", reach, 41),
+        Axis.centred("ahead", reach, 41),
+    ]
+    whole = Subsystem(
+        "car",
+        axes,
+        lambda r: math.hypot(r[3], r[4]),
+        control_values=3,
+        settings=SolverSettings(cap=1.3, slack=0.03, patience=12.0),
+    )
+    tracking = TrackingModel(
+        dynamics,
+        control_limits=[(-MAX_ACCELERATION, MAX_ACCELERATION), (-MAX_TURN_ACCELERATION, MAX_TURN_ACCELERATION)],
+        wind_limits=[wind, wind, drag, TURN_DISTURBANCE],
+        position=(0, 1),
+        start=lambda p: (p[0], p[1], p[2], planner_speed, 0),
+        heading=2,
+    )
+    return Pair("car5d", tracking, planning, relative_state, [whole], Sensor("fan", 0.5), dt=1 / 15)

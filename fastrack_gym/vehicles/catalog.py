@@ -1,0 +1,70 @@
+"""The vehicles that ship with the package, and where their tables are."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable
+from inspect import signature
+from pathlib import Path
+
+from fastrack_gym.hj.table import Table, TableError
+from fastrack_gym.support.files import PathLike, cache_folder, shipped
+
+SHIPPED = ("quad10d", "quad8d", "car5d")
+HORIZON = 15.0  # s, of the time-varying bound, as in the paper
+
+
+def shipped_vehicle(name: str) -> Callable:
+    """The function that defines it. Importing it costs time that a plain `gym.make` is spared."""
+    from fastrack_gym.vehicles import car5d, quad8d, quad10d
+
+    return {"quad10d": quad10d.quad10d, "quad8d": quad8d.quad8d, "car5d": car5d.car5d}[name]
+
+
+def table_path(source: PathLike) -> Path:
+    """A shipped table's name, or any path."""
+    return shipped(f"precomputed/{source}.npz") if source in SHIPPED else Path(source).expanduser().absolute()
+
+
+def load_table(source: PathLike) -> Table:
+    """Each version of a file is read once, and shared by all who ask for it."""
+    path = table_path(source)
+    status = path.stat() if path.is_file() else None
+    return _load(path, status and (status.st_mtime_ns, status.st_size), str(source) if source in SHIPPED else None)
+
+
+@functools.lru_cache(maxsize=8)
+def _load(path: Path, version: object, name: str | None) -> Table:
+    rebuild = f"fastrack-gym precompute {name}" if name else f"fastrack-gym precompute VEHICLE -o {path}"
+    table = Table.load(path, rebuild)
+    if name:
+        expected = {key: each.default for key, each in signature(shipped_vehicle(name)).parameters.items()}
+        found = dict(table.model["parameters"])
+        if table.model["name"] != name or found != expected or any(s.last_age for s in table.subsystems.values()):
+            raise TableError(
+                f"cannot use the table {path}: it was solved for {table.model['name']} with {found}, "
+                f"not for all time for {name} with {expected}. Rebuild it with: {rebuild}"
+            )
+    return table
+
+
+def time_varying_table(table: Table) -> tuple[Table, Path | None]:
+    """The finite-horizon table for the same vehicle, solved on first use, and where it is cached."""
+    name = table.model["name"]
+    if name != "quad8d":
+        raise ValueError(
+            f'bound="time-varying" is built in for quad8d only. For {name}, pass a table made with '
+            "`fastrack-gym precompute --horizon SECONDS`."
+        )
+    path = cache_folder() / "tables" / f"{name}-{HORIZON:g}s-{table.checksum[:16]}.npz"
+    with contextlib.suppress(TableError):  # it is only a cache: if it is missing or damaged, solve again
+        return load_table(path), path
+    from fastrack_gym.vehicles.precompute import build_table
+
+    logging.getLogger("fastrack_gym").warning("fastrack-gym: solving the time-varying table once, into %s", path)
+    solved = build_table(shipped_vehicle(name), dict(table.model["parameters"]), horizon=HORIZON, progress=True)
+    try:
+        solved.save(path)
+    except OSError:
+        return solved, None
+    return solved, path

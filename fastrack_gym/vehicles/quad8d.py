@@ -1,0 +1,44 @@
+"""The 8D planar quadrotor, tracking a double integrator."""
+
+from collections.abc import Sequence
+
+from fastrack_gym.vehicles.near_hover import MAX_TILT, level_axes, level_rates, level_relative
+from fastrack_gym.vehicles.pair import Pair, Subsystem, TrackingModel
+from fastrack_gym.vehicles.planning import double_integrator
+from fastrack_gym.world.sensor import Sensor
+
+
+def dynamics(s: Sequence[float], u: Sequence[float], d: Sequence[float]) -> tuple[float, ...]:
+    """s = (x, vx, tilt_x, omega_x, y, vy, tilt_y, omega_y); u = two tilt commands."""
+    return *level_rates(s[0:4], u[0], d[0]), *level_rates(s[4:8], u[1], d[1])
+
+
+def relative_state(s: Sequence[float], p: Sequence[float]) -> tuple[float, ...]:
+    return *level_relative(s[0:4], p[0], p[1]), *level_relative(s[4:8], p[2], p[3])
+
+
+def quad8d(
+    planner_acceleration: float = 1.0,
+    wind: float = 0.2,
+    max_tilt: float = MAX_TILT,
+    speed_limit: float = 2.5,
+    velocity_weight: float = 0.95,
+) -> Pair:
+    """`velocity_weight`, in seconds, trades the two bounds: more of it leaves the planner more speed."""
+    planning = double_integrator(planner_acceleration, speed_limit)
+    scale = 0.75 * planner_acceleration * (MAX_TILT / max_tilt) ** 0.5 + 1.25 * wind  # 1 for the paper's values
+    level = Subsystem(
+        "level",
+        level_axes(max_tilt, velocity=1.4 * scale / velocity_weight, position=1.4 * scale),
+        error=lambda r: max(abs(r[3]), velocity_weight * abs(r[2])),
+        padding={"velocity": 0.005 * scale, "position": 0.002 * scale},
+        horizon_nodes=(25, 17, 45, 45),
+    )
+    tracking = TrackingModel(
+        dynamics,
+        control_limits=[(-max_tilt, max_tilt)] * 2,
+        wind_limits=[wind] * 2,
+        position=(0, 4),
+        start=lambda p: (p[0], p[1], 0, 0, p[2], p[3], 0, 0),
+    )
+    return Pair("quad8d", tracking, planning, relative_state, [level, level], Sensor("ball", 6.0))
