@@ -1,0 +1,1 @@
+"""The hybrid tracking controller, and the filter on the agent's action."""

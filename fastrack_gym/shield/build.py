@@ -1,0 +1,38 @@
+"""`precompute`: from a vehicle to its `Tracker`."""
+
+from collections.abc import Callable, Mapping
+
+from fastrack_gym.shield.tracker import Tracker
+from fastrack_gym.support.errors import require_choice, require_positive
+from fastrack_gym.support.files import PathLike
+from fastrack_gym.support.loading import load_object
+from fastrack_gym.vehicles.catalog import SHIPPED, shipped_vehicle
+from fastrack_gym.vehicles.pair import Pair
+from fastrack_gym.vehicles.precompute import build_table
+
+
+def precompute(
+    vehicle: str | Callable[..., Pair],
+    output: PathLike | None = None,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    horizon: float | None = None,
+    effort: float = 1.0,
+    progress: bool = True,
+) -> Tracker:
+    """Solve for the least bound, check it, and save the table to `output` if that is given.
+
+    `vehicle` is a function that returns a `Pair`, its "file.py:name", or a shipped vehicle's name.
+    `parameters` are its keywords. A `horizon` in seconds gives a time-varying bound. `effort` scales the check.
+    """
+    if isinstance(vehicle, str) and ":" not in vehicle:
+        require_choice("a vehicle that is not file.py:function", vehicle, SHIPPED)
+    define = vehicle if callable(vehicle) else load_object(vehicle) if ":" in vehicle else shipped_vehicle(vehicle)
+    horizon = None if horizon is None else require_positive("horizon", horizon)
+    table = build_table(
+        define, parameters, horizon=horizon, effort=require_positive("effort", effort), progress=progress
+    )
+    if output is None:
+        return Tracker(table)
+    table.save(output)
+    return Tracker.load(output)
