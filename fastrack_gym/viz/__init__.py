@@ -1,0 +1,1 @@
+"""Pictures. pygame and matplotlib are imported only when one is drawn."""
