@@ -1,0 +1,83 @@
+"""The explicit state that the step kernel works on: one row per env, in every array that has rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrack_gym.shield.hybrid import Codes
+from fastrack_gym.shield.surroundings import SHIELD
+from fastrack_gym.vehicles.model import Model
+from fastrack_gym.world.collision import WATCH
+
+WINDS = ("random", "none", "adversarial")
+RANDOM, CALM, ADVERSARIAL = range(3)
+SKIP, STEP, RESTART = range(3)  # what the kernel is to do with an env
+
+SETTINGS = np.dtype(
+    [
+        ("is_cube", "i8"),  # the sensor's `Field`
+        ("near", "f8"),
+        ("range", "f8"),
+        ("sine", "f8"),
+        ("cosine", "f8"),
+        ("wind", "i8"),
+        ("shielded", "i8"),
+        ("charged_steps", "i8"),  # the id's time limit, over which the running costs are spread
+    ]
+)
+
+RESULT = np.dtype(
+    [
+        ("reward", "f8"),
+        ("terminated", "?"),
+        ("truncated", "?"),  # a time-varying bound's horizon is used up
+        ("cost", "f8"),
+        ("is_success", "?"),
+        ("tracking_error", "f8"),
+        ("intervention", "f8"),
+        ("safety_control", "?"),
+        ("clearance", "f8"),
+    ],
+    align=True,
+)
+INFO_KEYS = ("cost", "is_success", "tracking_error", "intervention", "safety_control", "clearance")
+
+# Columns of a trail row, which is all that the map and the picture need from one step.
+X, Y, Z, HEADING, ERROR_SHARE, OVERRIDDEN, TRAIL_COLUMNS = range(7)
+
+
+def state_dtype(model: Model) -> np.dtype:
+    return np.dtype(
+        [
+            ("tracker", "f8", (len(model.tracking),)),
+            ("planner", "f8", (len(model.planning),)),
+            ("stream", "u8", (1,)),  # of the random wind
+            ("steps", "i8"),
+            ("age", "i8"),
+            ("has_backup", "i8"),  # whether one was found at the start
+            ("to_go", "f8"),  # the planner's distance from the goal
+            ("shield", SHIELD),
+            ("watch", WATCH),
+        ]
+    )
+
+
+class Batch(NamedTuple):
+    settings: np.ndarray  # of one element
+    codes: Codes
+    limits: np.ndarray  # see `filter_limits`
+    bounds: np.ndarray  # the same without the margin, shield or not: what errors are measured against
+    obstacles: np.ndarray  # of all courses
+    courses: np.ndarray
+    states: np.ndarray
+    lists: np.ndarray  # (envs, 3, most obstacles): the shield's nearby ones, its scratch, the referee's
+    poses: np.ndarray
+    rays: np.ndarray
+    commands: np.ndarray
+    actions: np.ndarray
+    observations: np.ndarray
+    results: np.ndarray
+    trail: np.ndarray
+
+
+NEARBY, SCRATCH, WATCHED = range(3)
