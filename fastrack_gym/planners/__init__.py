@@ -1,0 +1,1 @@
+"""Baseline planners, and running one for an episode."""
