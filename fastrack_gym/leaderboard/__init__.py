@@ -1,0 +1,1 @@
+"""Run planners over a fixed suite, and rank them."""
