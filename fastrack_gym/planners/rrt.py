@@ -13,7 +13,8 @@ from fastrack_gym.world.random import below, uniform
 MOST_NODES = 6000
 SAMPLES = 12_000  # before a search gives up, until the next step
 SHORTCUTS = 60
-SEARCHES = 3  # the quickest path is kept: one search alone picks a way round at random
+SEARCHES = 5  # the quickest path is kept: one search alone picks a way round at random
+PERSISTENCE = 2.0  # sensor ranges of path that it is worth to keep going the same way
 PAD = 0.08  # kept from obstacles, as a share of the bubble
 
 
@@ -42,6 +43,7 @@ class RRTPlanner:
         self._rng = np.random.default_rng(seed)
         self._stream = self._rng.integers(2**63, size=1).astype(np.uint64)
         self.plan: np.ndarray | None = None
+        self._course = np.zeros(3)  # a running mean of its actions
         self._checked: np.ndarray | None = None  # the obstacles that the plan is known to clear
 
     def act(self, observation: np.ndarray, view: PlannerView) -> np.ndarray:
@@ -62,6 +64,7 @@ class RRTPlanner:
             action /= steps
         elif len(self.plan) > 2:
             self.plan = self.plan[1:]
+        self._course[:size] += 0.05 * (action - self._course[:size])
         self.plan[0, :size] = here[:size] + action * stride
         return action.astype(np.float32)
 
@@ -74,7 +77,17 @@ class RRTPlanner:
         bounds[: len(view.bounds)] = view.bounds + np.array([1, -1]) * 1e-3 * view.bubble
         search = Search(obstacles, bounds, PAD * view.bubble, self._stream, *self._work)
         paths = [search.path[:count].copy() for _ in range(SEARCHES) if (count := _plan(search, start, goal))]
-        return min(paths, key=lambda path: np.abs(np.diff(path, axis=0)).max(axis=1).sum(), default=None)
+        return min(paths, key=lambda path: self._cost(path, view), default=None)
+
+    def _cost(self, path: np.ndarray, view: PlannerView) -> float:
+        """Its length at a limited speed per axis, and a charge for turning back.
+
+        The edge of a partly seen wall is always nearest where it was not looked for. Without the
+        charge the planner would paint the whole wall, where going straight on finds its end.
+        """
+        legs = np.diff(path, axis=0)
+        onward = legs[0] @ self._course / max(np.linalg.norm(legs[0]) * np.linalg.norm(self._course), 1e-12)
+        return float(np.abs(legs).max(axis=1).sum() - PERSISTENCE * view.sensor_reach * onward)
 
     def _target(self, view: PlannerView) -> np.ndarray:
         """The goal's centre or, if the bubble does not fit there, a point near it where it does."""
