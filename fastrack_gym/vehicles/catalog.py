@@ -9,16 +9,15 @@ from pathlib import Path
 
 from fastrack_gym.hj.table import Table, TableError
 from fastrack_gym.support.files import PathLike, cache_folder, shipped
+from fastrack_gym.support.loading import load_object
 
 SHIPPED = ("quad10d", "quad8d", "car5d")
 HORIZON = 15.0  # s, of the time-varying bound, as in the paper
 
 
 def shipped_vehicle(name: str) -> Callable:
-    """The function that defines it. Importing it costs time that a plain `gym.make` is spared."""
-    from fastrack_gym.vehicles import car5d, quad8d, quad10d
-
-    return {"quad10d": quad10d.quad10d, "quad8d": quad8d.quad8d, "car5d": car5d.car5d}[name]
+    """The function that defines it: each lives in the module of its own name."""
+    return load_object(f"fastrack_gym.vehicles.{name}:{name}")
 
 
 def table_path(source: PathLike) -> Path:

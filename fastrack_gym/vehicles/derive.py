@@ -126,7 +126,7 @@ def _cut_out(system: RelativeSystem, subsystem: Subsystem, states: tuple[int, ..
     if not controls or not bounded or not all(set(axes) <= set(states) for _, axes in bounded):
         raise ValueError(f"subsystem {subsystem.name!r} needs a control, and a whole error in position")
 
-    local = {}
+    local: dict[sympy.Symbol, sympy.Symbol] = {}
     chosen = ((system.r, states), (system.u, controls), (system.c, planner_controls), (system.d, winds))
     for letter, (vector, indices) in zip("rupd", chosen, strict=True):
         local |= dict(zip((vector[i] for i in indices), symbols(letter, len(indices)), strict=True))

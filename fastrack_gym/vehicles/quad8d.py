@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from fastrack_gym.hj.solver import SolverSettings
 from fastrack_gym.vehicles.near_hover import MAX_TILT, level_axes, level_rates, level_relative
 from fastrack_gym.vehicles.pair import Pair, Subsystem, TrackingModel
 from fastrack_gym.vehicles.planning import double_integrator
@@ -31,7 +32,8 @@ def quad8d(
         "level",
         level_axes(max_tilt, velocity=1.4 * scale / velocity_weight, position=1.4 * scale),
         error=lambda r: max(abs(r[3]), velocity_weight * abs(r[2])),
-        padding={"velocity": 0.005 * scale, "position": 0.002 * scale},
+        padding={"velocity": 0.007 * scale, "position": 0.002 * scale},
+        settings=SolverSettings(slack=0.045),
         horizon_nodes=(25, 17, 45, 45),
     )
     tracking = TrackingModel(

@@ -69,7 +69,7 @@ class RelativeSystem:
             if not np.allclose(a, b, atol=1e-9):
                 raise ValueError(f"the rate of axis {axis.name!r} depends on more than the relative state")
 
-        placed = np.isin(np.arange(len(self.p)), [*self.pair.planning.position, self.pair.planning.heading])
+        placed = np.array([i in (*self.pair.planning.position, self.pair.planning.heading) for i in range(len(p))])
         if np.ptp(to_formula(self.start_state, "p")(p * placed[:, None]), axis=1).max() > 1e-9:
             raise ValueError("`start` must give the same relative state wherever the planner starts")
         if self.turning_winds:
