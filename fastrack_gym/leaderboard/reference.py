@@ -22,7 +22,7 @@ def reference_time(env: FaSTrackEnv) -> float:
     if view.planning_model == "dubins car":
         car = fsm.car_of(view)
         lattice = make_lattice(view.obstacles, view.bounds, car.radius / 3, 2.5 * car.radius, fsm.MOST_NODES)
-        field = solve_time_to_reach(lattice, view.goal, car)
+        field = solve_time_to_reach(lattice, view.goal, car, start=view.planner_state)
         if time_to_reach(field, *view.planner_state) >= UNREACHED:
             return math.inf
         # The field overstates times a little; the path down it is one that can be driven.

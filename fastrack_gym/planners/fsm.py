@@ -60,7 +60,9 @@ def solve_view(view: PlannerView) -> TimeToReach:
     car, goal = car_of(view), view.goal
     lattice = make_lattice(view.obstacles, view.bounds, CELL * car.radius, 2.5 * car.radius, MOST_NODES)
     aim = replace(goal, radius=max(goal.radius - view.bubble / 2, goal.radius / 2))
-    return solve_time_to_reach(lattice, replace(aim, heading_tolerance=0.8 * goal.heading_tolerance), car)
+    return solve_time_to_reach(
+        lattice, replace(aim, heading_tolerance=0.8 * goal.heading_tolerance), car, start=view.planner_state
+    )
 
 
 def roll_out(field: TimeToReach, car: Car, dt: float, state: np.ndarray) -> np.ndarray:

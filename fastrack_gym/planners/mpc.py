@@ -35,7 +35,8 @@ class MPCPlanner:
         self.plan: np.ndarray | None = None
         self.failures = 0
         self._queue: list[np.ndarray] = []
-        self._expected, self._mapped = np.zeros(2), None
+        self._expected = np.zeros(2)
+        self._mapped: np.ndarray | None = None  # the obstacles that the cost to go is for
 
     def act(self, observation: np.ndarray, view: PlannerView) -> np.ndarray:
         velocity = view.planner_state[1::2]

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrack_gym.planners.lattice import Lattice
-from fastrack_gym.support.jit import helper, inlined, kernel
+from fastrack_gym.support.jit import Single, helper, inlined, kernel
 from fastrack_gym.world.model import Goal
 
 UNREACHED = 1e9
-TOLERANCE = 0.02  # of the time to cross a cell
+TOLERANCE = 0.1  # of the time to cross a cell
 MOST_SWEEPS = 60
 
 
@@ -32,8 +32,13 @@ class TimeToReach(NamedTuple):
     penalty: float  # s, for the share of a move that lands on nodes with no time
 
 
-def solve_time_to_reach(lattice: Lattice, goal: Goal, car: Car, headings: int = 32) -> TimeToReach:
-    """States from which the action filter would find no backup count as obstacles."""
+def solve_time_to_reach(
+    lattice: Lattice, goal: Goal, car: Car, headings: int = 32, start: np.ndarray | None = None
+) -> TimeToReach:
+    """States from which the action filter would find no backup count as obstacles.
+
+    It sweeps until the time from `start` has settled or, without one, until all times have.
+    """
     clearance, angles = lattice.clearance[..., 0], np.arange(headings) * (2 * math.pi / headings)
     is_open = np.zeros((headings, *clearance.shape), bool)
     _mark_open(np.ascontiguousarray(clearance), lattice.cell, car, is_open)
@@ -44,7 +49,18 @@ def solve_time_to_reach(lattice: Lattice, goal: Goal, car: Car, headings: int = 
     in_goal = candidates & (distances <= max(goal.radius, nearest + 0.5 * lattice.cell * (nearest > goal.radius)))
     times = np.where(in_goal, np.float32(0), np.float32(UNREACHED))
     field = TimeToReach(times, lattice.low, lattice.cell, 2 * math.pi * car.radius / car.speed)
-    _sweep(field, is_open & ~in_goal, car)
+    is_open, turns, settled = is_open & ~in_goal, np.empty(clearance.shape, np.float32), 0
+
+    def watched() -> np.ndarray:
+        return times.copy() if start is None else np.array(time_to_reach(field, *start))
+
+    for number in range(MOST_SWEEPS):
+        before = watched()
+        _sweep(field, is_open, car, number, turns)
+        is_waiting = start is not None and before >= UNREACHED and number < MOST_SWEEPS // 3
+        is_quiet = np.abs(watched() - before).max() < TOLERANCE * lattice.cell / car.speed and not is_waiting
+        if (settled := settled + 1 if is_quiet else 0) == 2:
+            break
     return field
 
 
@@ -63,7 +79,7 @@ def _mark_open(clearance: np.ndarray, cell: float, car: Car, is_open: np.ndarray
     for k in range(len(is_open)):
         cosine, sine = math.cos(2 * math.pi * k / len(is_open)), math.sin(2 * math.pi * k / len(is_open))
         for i, j in np.ndindex(clearance.shape):
-            found, run = clearance[i, j] > 2 * car.radius, 0.0
+            found, run = bool(clearance[i, j] > 2 * car.radius), 0.0
             while not found and run * cell <= car.run_up:
                 x, y = i + run * cosine, j + run * sine
                 if _clearance_at(clearance, x, y) <= 0:
@@ -74,75 +90,76 @@ def _mark_open(clearance: np.ndarray, cell: float, car: Car, is_open: np.ndarray
             is_open[k, i, j] = found
 
 
-class _Move(NamedTuple):
-    """To a point between four nodes of one heading's plane."""
-
-    plane: int
-    i: int
-    j: int
-    x: float
-    y: float
-    duration: float
-
-
 @inlined
-def _move(plane: int, x: float, y: float, duration: float) -> _Move:
-    """(x, y) is at most a cell long. Its nodes stay beside the start, so that they are on the lattice."""
-    i, j = -1 if x < 0 else 0, -1 if y < 0 else 0
-    return _Move(plane, i, j, x - i, y - j, duration)
+def _tap(time: Single, share: Single) -> tuple[Single, Single]:
+    share = share if time < np.float32(UNREACHED) else np.float32(0.0)
+    return share * time, share
+
+
+@helper
+def _land(rows: tuple[np.ndarray, np.ndarray], x: float, y: float, costs: tuple[float, float], out: np.ndarray) -> None:
+    """Lower `out` to the time after a move that lands `x` of the way between two rows, and `y` columns on.
+
+    `costs` are the move's duration and the penalty. The share of a landing that falls on nodes with
+    no time costs the penalty, so that obstacles repel, but their infinite times do not spread.
+    """
+    first = 0 if y < 0 else 1
+    near, far, y, out = rows[0][first:], rows[1][first:], y + 1 - first, out[1:-1]
+    shares = np.float32((1 - x) * (1 - y)), np.float32((1 - x) * y), np.float32(x * (1 - y)), np.float32(x * y)
+    most, penalty = np.float32(costs[0] + costs[1]), np.float32(costs[1])
+    for j in range(len(out)):
+        a, b = _tap(near[j], shares[0]), _tap(near[j + 1], shares[1])
+        c, d = _tap(far[j], shares[2]), _tap(far[j + 1], shares[3])
+        weight = a[1] + b[1] + c[1] + d[1]
+        time = most - weight * penalty + (a[0] + b[0] + c[0] + d[0]) / weight
+        out[j] = min(out[j], time if weight > np.float32(0.3) else np.float32(UNREACHED))
+
+
+@helper
+def _drive_straight(
+    plane: np.ndarray, turns: np.ndarray, is_open: np.ndarray, x: float, y: float, costs: tuple[float, float]
+) -> None:
+    """Update a plane from the best of `turns` and a move to the next row, along (x, y) with |x| = 1."""
+    for n in range(1, len(plane) - 1):
+        i = len(plane) - 1 - n if x > 0 else n
+        ahead, best, times, opens = plane[i + (1 if x > 0 else -1)], turns[i], plane[i], is_open[i]
+        _land((ahead, ahead), 0.0, y, costs, best)
+        for j in range(len(times)):
+            times[j] = best[j] if opens[j] else times[j]
+
+
+@kernel
+def _sweep(field: TimeToReach, is_open: np.ndarray, car: Car, number: int, turns: np.ndarray) -> None:
+    """Once through all headings. Each sweep starts elsewhere, so that no heading is always the last."""
+    times, count = field.times, len(field.times)
+    step = 2 * math.pi / count
+    chord, turning = 2 * car.radius * math.sin(step / 2) / field.cell, (car.radius * step / car.speed, field.penalty)
+    for n in range(count):
+        k = (7 * number + (n if number % 2 else -n)) % count
+        for i, j in np.ndindex(turns.shape):
+            turns[i, j] = UNREACHED
+        for side in (-1, 1):
+            x, y = chord * math.cos((k + side / 2) * step), chord * math.sin((k + side / 2) * step)
+            plane, row = times[(k + side) % count], -1 if x < 0 else 0
+            for i in range(1, len(plane) - 1):
+                _land((plane[i + row], plane[i + row + 1]), x - row, y, turning, turns[i])
+        x, y = math.cos(k * step), math.sin(k * step)
+        stretch = 1 / max(abs(x), abs(y))  # to the next line of nodes
+        costs = (stretch * field.cell / car.speed, field.penalty)
+        if abs(x) >= abs(y):
+            _drive_straight(times[k], turns, is_open[k], stretch * x, stretch * y, costs)
+        else:
+            _drive_straight(times[k].T, turns.T, is_open[k].T, stretch * y, stretch * x, costs)
 
 
 @inlined
 def _blend(field: TimeToReach, plane: int, i: int, j: int, x: float, y: float) -> tuple[float, float]:
     """The weighted sum of the times at four nodes, and the weight of those that have one."""
     total, weight = 0.0, 0.0
-    for a in range(2):
-        for b in range(2):
-            time, share = field.times[plane, i + a, j + b], (x if a else 1 - x) * (y if b else 1 - y)
-            share = share if time < UNREACHED else 0.0
-            total, weight = total + share * time, weight + share
+    for a, b in np.ndindex(2, 2):
+        tap = _tap(field.times[plane, i + a, j + b], np.float32((x if a else 1 - x) * (y if b else 1 - y)))
+        total, weight = total + tap[0], weight + tap[1]
     return total, weight
-
-
-@inlined
-def _through(field: TimeToReach, move: _Move, i: int, j: int) -> float:
-    """A landing on a node with no time costs the penalty, so that obstacles repel but do not spread."""
-    total, weight = _blend(field, move.plane, i + move.i, j + move.j, move.x, move.y)
-    return move.duration + total / weight + (1 - weight) * field.penalty if weight > 0.3 else UNREACHED
-
-
-@helper
-def _sweep_plane(field: TimeToReach, is_open: np.ndarray, car: Car, k: int) -> float:
-    """Returns the largest change."""
-    count, rows, columns = field.times.shape
-    step = 2 * math.pi / count
-    cosine, sine = math.cos(k * step), math.sin(k * step)
-    stretch = 1 / max(abs(cosine), abs(sine))  # to the next line of nodes
-    straight = _move(k, stretch * cosine, stretch * sine, stretch * field.cell / car.speed)
-    chord, duration = 2 * car.radius * math.sin(step / 2) / field.cell, car.radius * step / car.speed
-    left = _move((k + 1) % count, chord * math.cos((k + 0.5) * step), chord * math.sin((k + 0.5) * step), duration)
-    right = _move((k - 1) % count, chord * math.cos((k - 0.5) * step), chord * math.sin((k - 0.5) * step), duration)
-    change = 0.0
-    for a in range(1, rows - 1):
-        for b in range(1, columns - 1):
-            i, j = rows - 1 - a if cosine > 0 else a, columns - 1 - b if sine > 0 else b
-            if is_open[k, i, j]:
-                time = min(_through(field, straight, i, j), _through(field, left, i, j), _through(field, right, i, j))
-                change = max(change, abs(field.times[k, i, j] - np.float32(time)))
-                field.times[k, i, j] = time
-    return change
-
-
-@kernel
-def _sweep(field: TimeToReach, is_open: np.ndarray, car: Car) -> None:
-    count = len(field.times)
-    for sweep in range(MOST_SWEEPS):
-        change = 0.0
-        for n in range(count):
-            k = (n + 7 * sweep) % count  # a new first plane each time, so that no heading is always last
-            change = max(change, _sweep_plane(field, is_open, car, k if sweep % 2 else count - 1 - k))
-        if change < TOLERANCE * field.cell / car.speed:
-            return
 
 
 @helper
