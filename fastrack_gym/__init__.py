@@ -18,7 +18,7 @@ _MODULES = {
     "hj.table": ("TableError",),
     "planners.episode": ("EpisodeResult", "run_episode"),
     "planners.catalog": ("Planner", "make_planner"),
-    "shield.build": ("precompute",),
+    "shield.build": ("precompute", "verify"),
     "shield.tracker": ("Tracker",),
     "vehicles.pair": ("Pair", "Subsystem", "TrackingModel"),
     "vehicles.planning": ("PlanningModel", "double_integrator", "dubins_car", "single_integrator"),

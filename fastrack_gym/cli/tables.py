@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -70,13 +69,8 @@ def verify(
         _print_findings(name, table.subsystems[name], searches)
         if name in report.proofs:
             _print_proof(report.proofs[name])
-    # A check that passes takes nothing from an earlier proof; a failure takes everything.
-    if report.evidence != table.evidence and (report.evidence, table.evidence) != ("checked", "proven"):
-        table = (
-            replace(table, record={})
-            if report.counterexamples
-            else table.with_evidence(report.evidence, report.details())
-        )
+    if (stamped := report.stamp(table)) is not table:
+        table = stamped
         try:
             table.save(table_path(source))
         except OSError as error:
@@ -109,7 +103,8 @@ def _print_proof(proof: "Proof") -> None:
     if proof.tried:
         verdict = "proven" if proof.proven else "not proven"
         print(
-            f"  proof: {verdict}. Closed {proof.closed:,} of {proof.tried:,} cells tried ({proof.closed / proof.tried:.2%}), "
+            f"  proof: {verdict}. Closed {proof.closed:,} of {proof.tried:,} cells tried "
+            f"({10_000 * proof.closed // proof.tried / 100:g}%), "
             f"of {proof.cells:,} in all, with {proof.boxes:,} boxes in {proof.seconds:.0f} s"
         )
     if 0 < proof.tried < proof.cells:

@@ -91,7 +91,7 @@ class Engine:
 
     def run(self) -> None:
         """Carry out every env's command. Actions must be finite."""
-        parts = min(self._threads, np.count_nonzero(self.batch.commands) // LEAST_SHARE)
+        parts = min(self._threads, int(np.count_nonzero(self.batch.commands)) // LEAST_SHARE)
         step, batch, count = self.step_kernel, self.batch, self.count
         if parts < 2:
             step(batch, 0, count)

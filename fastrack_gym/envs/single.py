@@ -123,7 +123,7 @@ class FaSTrackEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def get_state(self) -> dict[str, Any]:
         """A snapshot for `set_state`. It does not include wrappers, such as the time limit's count."""
-        episode = {"trail": bytes(self._current().trail), "running": self._running}
+        episode = {"history": bytes(self._current().trail), "running": self._running}
         shared = {"checksum": self.tracker.checksum, "generator": copy.deepcopy(self.np_random)}
         return format_header("state", STATE_VERSION) | episode | shared | self._engine.save(0)
 
@@ -134,7 +134,7 @@ class FaSTrackEnv(gym.Env[np.ndarray, np.ndarray]):
             raise ValueError("this state was saved by an env with another table")
         self._engine.restore(0, state)
         self.np_random = copy.deepcopy(state["generator"])
-        self._resume(Episode(self._engine, 0, state["trail"]), state["running"])
+        self._resume(Episode(self._engine, 0, state["history"]), state["running"])
 
     def _current(self) -> Episode:
         if self._episode is None:

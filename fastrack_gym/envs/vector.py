@@ -74,7 +74,7 @@ class FaSTrackVectorEnv(VectorEnv):
         """Env i gets `seed + i`. The options are `world`, and Gymnasium's `reset_mask`."""
         options, count = options or {}, self.num_envs
         seeds = [None] * count if seed is None else range(seed, seed + count) if isinstance(seed, int) else seed
-        if np.shape(seeds) != (count,):
+        if not hasattr(seeds, "__len__") or len(seeds) != count:
             raise ValueError(f"seed must be an int, or a list of {count} seeds, not {seed!r}")
         mask = require_array("reset_mask", options.get("reset_mask", self._everyone), (count,)).astype(bool)
         fixed = None if options.get("world") is None else self._engine.prepare(options["world"])
@@ -128,7 +128,7 @@ class FaSTrackVectorEnv(VectorEnv):
             engine.begin(indices, [episode_seed(self._generators[index]) for index in indices], world)
         engine.run()
         if self.render_mode:
-            for index in np.flatnonzero(engine.batch.commands == STEP):
+            for index in np.flatnonzero(engine.batch.commands == STEP).tolist():
                 self._episodes[index].trail += engine.batch.trail[index].data
             self._episodes |= {index: Episode(engine, index) for index in indices}
             if self.render_mode == "human":

@@ -46,8 +46,8 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         bounds: Sequence[Sequence[float]] | None = None,
         margin: float = 0.0,
     ) -> None:
-        readers = {"read_state": read_state, "read_obstacles": read_obstacles}
-        options = {"sensor_range": sensor_range, "bounds": bounds, "margin": margin}
+        readers: dict[str, Any] = {"read_state": read_state, "read_obstacles": read_obstacles}
+        options: dict[str, Any] = {"sensor_range": sensor_range, "bounds": bounds, "margin": margin}
         gym.utils.RecordConstructorArgs.__init__(self, table=table, **readers, **options)
         gym.Wrapper.__init__(self, env)
         self._engine = Engine(make_setup(table=table, sensor_range=sensor_range, margin=margin), 1)

@@ -284,7 +284,8 @@ def make_scratch(axes: int, dimensions: int) -> Scratch:
     def vector(size: int, kind: type = float) -> np.ndarray:
         return np.zeros(size + 32, kind)[:size]  # the spare keeps threads off each other's cache lines
 
-    stack = [np.zeros((MOST_DEPTH + 1, size)) for size in (dimensions, dimensions, 2**axes)]
+    centres, radii, corners = (np.zeros((MOST_DEPTH + 1, size)) for size in (dimensions, dimensions, 2**axes))
+    stack = (centres, radii, corners)
     enclosure = (vector(axes), vector(axes), vector(axes, np.int64), np.zeros((axes, MOST_NODES)))
     block = (vector(MOST_NODES), vector(MOST_NODES, np.int64))
     return Scratch(*stack, *enclosure, *block, vector(axes), vector(axes), vector(dimensions), vector(2**axes))

@@ -132,7 +132,8 @@ def _search(
 ) -> tuple[Findings, np.ndarray]:
     """Try `branches` moves per state. Keep each state's most dangerous one, or the `beam` best of all."""
     game, findings = table.game, Findings(np.zeros(len(table.groups)))
-    origins, origin_ages, history = states, ages, []
+    origins, origin_ages = states, ages
+    history: list[tuple[np.ndarray, Moves]] = []
     for _ in range(steps):
         parents = np.repeat(np.arange(len(states)), branches)
         moves = _random_moves(game, len(parents), rng)

@@ -189,7 +189,7 @@ def _gusts(game: Game) -> list[Step]:
 def _mirrored(grid: Grid, signs: np.ndarray) -> np.ndarray:
     """For each node, the flat index of its mirror image."""
     images = np.arange(grid.size).reshape(grid.shape)
-    for index in np.flatnonzero(signs < 0):
+    for index in np.flatnonzero(signs < 0).tolist():
         images = np.roll(np.flip(images, index), int(grid.axes[index].periodic), index)
     return images.ravel()
 

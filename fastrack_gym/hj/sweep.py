@@ -5,11 +5,11 @@ up to two, which do not feed back into the others. For each choice of inputs a w
 successor on the slow axes, so a step is a blend of a few slabs and then a shift. Both vectorise.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrack_gym.support.jit import helper, inlined, kernel
+from fastrack_gym.support.jit import Single, helper, inlined, kernel
 
 # Columns of a move: an affine map of a slab's (row, column), then the successor on the slow axes.
 ROW, ROW_BY_ROW, ROW_BY_COLUMN, COLUMN, COLUMN_BY_ROW, COLUMN_BY_COLUMN, SLOW = range(7)
@@ -178,14 +178,14 @@ def sweep(
     Returns the largest rise of a value that was at most `watched`. `mirror` gives each slab's mirror
     image, and the order of the image's entries.
     """
-    rise = np.float32(0.0)
+    rise: Single = np.float32(0.0)
     for n in range(len(slabs)):
         slab = slabs[n]
         if (n // 16) % parts != part or not target.alive[slab]:
             continue
         _play(layout, source, moves[n], scratch)
         worst, out, least = scratch.best[0], target.slabs[slab], floor[n]
-        alive = False
+        alive: Any = False
         for i in range(len(out)):
             value = min(layout.cap, max(least[i], ONE + gain * (worst[i] - ONE)))
             rise = max(rise, value - out[i] if out[i] <= watched else np.float32(0.0))

@@ -85,13 +85,13 @@ def _follow(function: Callable[..., Any], sizes: Mapping[str, int], path: list[b
     choices = list(reversed(path))
     vectors = [np.array([_Symbolic(s, choices) for s in symbols(*size)], object) for size in sizes.items()]
     try:
-        result = function(*vectors)
+        return [_expression(value) for value in np.array(function(*vectors), object).ravel()]
     except _Undecided as branch:
-        if len(path) == MOST_BRANCHES:
-            raise ValueError(f"it branches more than {MOST_BRANCHES} times on its arguments") from None
-        both = zip(*(_follow(function, sizes, [*path, way]) for way in (True, False)), strict=True)
-        return [a if a == b else sympy.Piecewise((a, branch.args[0]), (b, True)) for a, b in both]
-    return [_expression(value) for value in np.array(result, object).ravel()]
+        condition = branch.args[0]
+    if len(path) == MOST_BRANCHES:
+        raise ValueError(f"it branches more than {MOST_BRANCHES} times on its arguments")
+    both = zip(*(_follow(function, sizes, [*path, way]) for way in (True, False)), strict=True)
+    return [a if a == b else sympy.Piecewise((a, condition), (b, True)) for a, b in both]
 
 
 def _expression(value: Any) -> sympy.Expr:
@@ -131,8 +131,8 @@ class _Symbolic:
     def __float__(self) -> float:
         raise TypeError("a state or control was passed to code that needs a plain number")
 
-    def __eq__(self, other: object) -> bool:
-        raise TypeError("states and controls can be compared with < and >, but not with ==")
+    def __eq__(self, other: object) -> Any:
+        return _lift(lambda a, b: abs(a - b) <= 0)(self, other)
 
 
 for _name in ("add", "sub", "mul", "truediv", "pow"):
@@ -158,7 +158,9 @@ def _object_array(values: Any, dtype: Any = None) -> np.ndarray:
 
 
 _MATH = {name: _lift(f, getattr(math, name)) for name, f in _FUNCTIONS.items() if hasattr(math, name)}
-_NUMPY = {"zeros": _object_zeros, "empty": _object_zeros, "array": _object_array, "asarray": _object_array}
+_NUMPY: dict[str, Any] = {"zeros": _object_zeros, "empty": _object_zeros}
+_NUMPY |= {"array": _object_array, "asarray": _object_array}
+_NUMPY["sign"] = np.frompyfunc(_lift(sympy.sign, np.sign), 1, 1)  # numpy's own would branch
 _REPLACEMENTS = {id(getattr(math, name)): function for name, function in _MATH.items()}
 _REPLACEMENTS |= {id(math): _module_with(math, _MATH), id(np): _module_with(np, _NUMPY)}  # type: ignore[dict-item]
 

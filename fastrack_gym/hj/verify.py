@@ -30,7 +30,13 @@ class Report:
             return "unchecked"
         return "proven" if self.proofs and all(proof.proven for proof in self.proofs.values()) else "checked"
 
-    def details(self) -> dict[str, Any]:
+    def stamp(self, table: Table) -> Table:
+        """The table with this evidence. A check that passes takes nothing from a proof; a failure takes everything."""
+        if self.evidence == table.evidence or (self.evidence, table.evidence) == ("checked", "proven"):
+            return table
+        return table.with_evidence(self.evidence, self._details())
+
+    def _details(self) -> dict[str, Any]:
         """What is stored with the table: counts, and nothing that differs between runs."""
         return {
             name: {
@@ -42,10 +48,16 @@ class Report:
 
 
 def verify(
-    table: Table, *, with_proof: bool = False, sample: int | None = None, seed: int = 0, progress: bool = False
+    table: Table,
+    *,
+    with_proof: bool = False,
+    sample: int | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+    progress: bool = False,
 ) -> Report:
     """Check every subsystem and then, if asked and none failed, prove it. A whole proof resumes by itself."""
-    report = Report({name: check(each, seed=seed, progress=progress) for name, each in table.subsystems.items()}, {})
+    report = Report({name: check(each, effort, seed, progress) for name, each in table.subsystems.items()}, {})
     if with_proof and not report.counterexamples:
         for number, (name, subsystem) in enumerate(table.subsystems.items()):
             if sample is not None:

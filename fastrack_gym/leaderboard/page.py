@@ -31,7 +31,8 @@ def to_html(boards: Boards, scene_of: SceneOf) -> str:
             figures = "".join(_best_and_worst(each, scene_of) for each in standings)
             shown = " open" * (level == OVERALL)
             parts.append(
-                f'<details{shown}><summary>Best and worst episodes, from above</summary><div class="paths">{figures}</div></details>'
+                f"<details{shown}><summary>Best and worst episodes, from above</summary>"
+                f'<div class="paths">{figures}</div></details>'
             )
         sections.append(f"<section>{''.join(parts)}</section>")
     template = Template(resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
@@ -74,7 +75,8 @@ def _intervals(standings: list[Standing], name: str) -> str:
     for tick in (0, 0.25, 0.5, 0.75, 1):
         x = left + width * tick
         marks.append(
-            f'<path d="M{x} 20V{bottom}" class="grid"/><text x="{x}" y="{bottom + 14}" text-anchor="middle">{tick:g}</text>'
+            f'<path d="M{x} 20V{bottom}" class="grid"/>'
+            f'<text x="{x}" y="{bottom + 14}" text-anchor="middle">{tick:g}</text>'
         )
     for row, standing in enumerate(standings):
         y, shares = 34 + 22 * row, (getattr(standing, name), *getattr(standing, f"{name}_interval"))
@@ -101,7 +103,8 @@ def _episode(label: str, row: Row, scene: Scene) -> str:
         return " ".join(f"{x:g},{y:g}" for x, y in place(points))
 
     def dot(point: object, radius: float, kind: str) -> str:
-        return '<circle cx="{:g}" cy="{:g}" r="{:.1f}" class="{}"/>'.format(*place(point), radius, kind)
+        x, y = place(point)
+        return f'<circle cx="{x:g}" cy="{y:g}" r="{radius:.1f}" class="{kind}"/>'
 
     marks = [
         dot(each["low"], each["radius"] * scale, "obstacle")
@@ -114,4 +117,5 @@ def _episode(label: str, row: Row, scene: Scene) -> str:
     width, height = (scene.high - scene.low)[:2] * scale
     outcome = "collided" if row["collided"] else f"{row['duration']:.0f} s" if row["success"] else "out of time"
     caption = f"{label}: {escape(row['level'])} #{row['seed'] % 1000}, {outcome}"
-    return f'<figure><svg viewBox="0 0 {width:.0f} {height:.0f}">{"".join(marks)}</svg><figcaption>{caption}</figcaption></figure>'
+    picture = f'<svg viewBox="0 0 {width:.0f} {height:.0f}">{"".join(marks)}</svg>'
+    return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"

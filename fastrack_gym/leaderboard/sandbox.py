@@ -88,6 +88,7 @@ def _serve() -> None:
     orders, replies, jobs = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[Any]()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    last = 0.0  # when the parent last heard from here
 
     def listen() -> None:
         _relay(orders, jobs)
@@ -104,7 +105,6 @@ def _serve() -> None:
             send("alive")
 
     threading.Thread(target=listen, daemon=True).start()
-    last = 0.0
     while (order := jobs.get())[0] != "lost":
         job, timeout = order
         try:

@@ -69,7 +69,8 @@ class Job:
 
 def choose_vehicles(sources: Sequence[str]) -> list[Vehicle]:
     """Each source is a shipped vehicle's name, or a table file. By default, all that ship."""
-    shipped, vehicles = {name.lower(): name for name in TIME_LIMITS}, {}
+    shipped = {name.lower(): name for name in TIME_LIMITS}
+    vehicles: dict[str, Vehicle] = {}
     for source in sources or shipped:
         table = source.lower() if source.lower() in shipped else str(table_path(source))
         if not Path(source).suffix:

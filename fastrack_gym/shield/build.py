@@ -1,12 +1,13 @@
-"""`precompute`: from a vehicle to its `Tracker`."""
+"""From a vehicle to its `Tracker`, and from there to its evidence."""
 
 from collections.abc import Callable, Mapping
 
+from fastrack_gym.hj import verify as verifier
 from fastrack_gym.shield.tracker import Tracker
 from fastrack_gym.support.errors import require_choice, require_positive
 from fastrack_gym.support.files import PathLike
 from fastrack_gym.support.loading import load_object
-from fastrack_gym.vehicles.catalog import SHIPPED, shipped_vehicle
+from fastrack_gym.vehicles.catalog import SHIPPED, load_table, shipped_vehicle, table_path
 from fastrack_gym.vehicles.pair import Pair
 from fastrack_gym.vehicles.precompute import build_table
 
@@ -36,3 +37,12 @@ def precompute(
         return Tracker(table)
     table.save(output)
     return Tracker.load(output)
+
+
+def verify(table: PathLike, *, prove: bool = False, effort: float = 1.0, progress: bool = True) -> Tracker:
+    """Check or prove a table file, and store the evidence in it. The tracker's `evidence` says how it went."""
+    loaded = load_table(table)
+    report = verifier.verify(loaded, with_proof=prove, effort=require_positive("effort", effort), progress=progress)
+    if (stamped := report.stamp(loaded)) is not loaded:
+        stamped.save(table_path(table))
+    return Tracker.load(table)

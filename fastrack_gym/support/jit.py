@@ -26,6 +26,7 @@ from numba.core.serialize import dumps
 from fastrack_gym.support.files import cache_folder, replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Single = Any  # a float32 scalar, which type checkers do not take for a float
 Record = Any  # one element of a numpy record array, seen from compiled code
 
 # Kernels allocate nothing. Without reference counts, threads that share a table do not contend.

@@ -102,7 +102,7 @@ def _darkness(path: Path, negate: bool) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=("PNG", "PPM")) as image:
             _require_cells(image.height, image.width)
             if image.mode.startswith("I"):  # 16 bits
-                light, solid = np.asarray(image, np.float32) / 65535, np.True_
+                light, solid = np.asarray(image, np.float32) / 65535, np.ones((), bool)
             else:
                 pixels = np.asarray(image.convert("RGBA"))
                 light, solid = pixels[..., :3].mean(axis=-1, dtype=np.float32) / 255, pixels[..., 3] > 127

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastrack_gym.support.jit import Record, helper, inlined
+from fastrack_gym.support.jit import Record, Single, helper, inlined
 from fastrack_gym.world.geometry import Bubble, Point, along, between, cast, is_near, norm, overhang
 from fastrack_gym.world.sensor import Field, Pose, fan_covers, near_covers
 
@@ -36,7 +36,7 @@ def aim(base: np.ndarray, facing: Point, work: np.ndarray) -> None:
 
 
 @inlined
-def _slab(low: float, high: float, inverse: float) -> tuple[float, float]:
+def _slab(low: Single, high: Single, inverse: Single) -> tuple[Single, Single]:
     a, b = low * inverse, high * inverse
     return min(a, b), max(a, b)
 
@@ -47,7 +47,7 @@ def _direction(work: np.ndarray, k: int) -> Point:
 
 
 @inlined
-def _sides(obstacle: Record, origin: Point, bubble: Bubble, axis: int) -> tuple[np.float32, np.float32]:
+def _sides(obstacle: Record, origin: Point, bubble: Bubble, axis: int) -> tuple[Single, Single]:
     pad = bubble.half[axis] + bubble.radius + overhang(obstacle, axis)
     return np.float32(obstacle.low[axis] - pad - origin[axis]), np.float32(obstacle.high[axis] + pad - origin[axis])
 

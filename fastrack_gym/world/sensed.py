@@ -5,6 +5,7 @@ Part of a ball shows as the cells it touches. A polygon shows as its edges.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def _line(patch: Record, axis: int, index: int, cell: float) -> float:
 
 
 @inlined
-def _corner(obstacle: Record, patch: Record, index: tuple[int, int, int], cell: float) -> Point:
+def _corner(obstacle: Record, patch: Record, index: Any, cell: float) -> Point:
     """A lattice point, clipped to the obstacle's bounding box or moved onto its edge."""
     x, y, z = (_line(patch, 0, index[0], cell), _line(patch, 1, index[1], cell), _line(patch, 2, index[2], cell))
     if patch.across == 0:
