@@ -1,7 +1,7 @@
 """Owns the arrays of one env or many, and runs the step kernel on them."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from fastrack_gym.envs.state import RESTART, SKIP, Batch
 from fastrack_gym.envs.step import compile_step
 from fastrack_gym.shield.filter import filter_limits
 from fastrack_gym.shield.surroundings import POSES
+from fastrack_gym.support.crew import Crew
 from fastrack_gym.support.files import PathLike
 from fastrack_gym.support.jit import entry_point
-from fastrack_gym.support.threads import on_threads, thread_count
+from fastrack_gym.support.threads import thread_count
 from fastrack_gym.world import generate, rays
 from fastrack_gym.world.course import COURSE, Packed, unpack
 from fastrack_gym.world.geometry import OBSTACLE
@@ -46,7 +47,7 @@ class Engine:
             states=np.zeros(count, layout.state_dtype(model)),
             lists=np.zeros((count, 3, self._slots), np.int32),
             poses=np.zeros((count, POSES if setup.sensor.shape == "fan" else 0, 4)),
-            rays=np.zeros((count, rays.ROWS, rays.RAYS), np.float32),
+            rays=np.zeros((max(1, count // LEAST_SHARE), rays.ROWS, rays.RAYS), np.float32),
             commands=np.zeros(count, np.int64),
             actions=np.zeros((count, len(model.planner_limits))),
             observations=np.zeros((count, observation_layout(model)["rays"].stop), np.float32),
@@ -91,16 +92,12 @@ class Engine:
 
     def run(self) -> None:
         """Carry out every env's command. Actions must be finite."""
-        parts = min(self._threads, int(np.count_nonzero(self.batch.commands)) // LEAST_SHARE)
-        step, batch, count = self.step_kernel, self.batch, self.count
-        if parts < 2:
-            step(batch, 0, count)
-        else:
-            on_threads(lambda part, parts: step(batch, count * part // parts, count * (part + 1) // parts), parts)
+        self.crew.run(min(self._threads, int(np.count_nonzero(self.batch.commands)) // LEAST_SHARE))
 
     @functools.cached_property
-    def step_kernel(self) -> Callable[[Batch, int, int], bool]:
-        return entry_point(compile_step(self.setup.tracker), self.batch, 0, 0)
+    def crew(self) -> Crew:
+        step = entry_point(compile_step(self.setup.tracker), self.batch, np.zeros(2, np.int64), 0)
+        return Crew(functools.partial(step, self.batch))
 
     @functools.cached_property
     def _threads(self) -> int:
@@ -125,6 +122,7 @@ class Engine:
         self.batch = batch._replace(
             obstacles=np.concatenate(blocks), lists=np.zeros((self.count, 3, longest), np.int32)
         )
+        vars(self).pop("crew", None)  # it works on the old arrays
         self._forget_lists()
 
     def obstacles(self, index: int) -> np.ndarray:
@@ -154,7 +152,7 @@ class Engine:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tables, which the tracker brings back, or the kernel."""
-        kept = {name: value for name, value in vars(self).items() if name not in ("step_kernel", "_threads")}
+        kept = {name: value for name, value in vars(self).items() if name not in ("crew", "_threads")}
         return {**kept, "batch": self.batch._replace(codes=())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

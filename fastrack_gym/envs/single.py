@@ -15,6 +15,7 @@ from fastrack_gym.envs.view import PlannerView
 from fastrack_gym.shield.tracker import Tracker
 from fastrack_gym.support.errors import require_array, require_choice
 from fastrack_gym.support.files import PathLike, format_header, require_format
+from fastrack_gym.support.crew import LEADER
 from fastrack_gym.viz.display import Display
 from fastrack_gym.viz.scene import Scene
 from fastrack_gym.world.model import World
@@ -63,10 +64,10 @@ class FaSTrackEnv(gym.Env[np.ndarray, np.ndarray]):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("call reset() before step(), and again after an episode ends")
-        engine, held = self._engine, self._action
+        crew, held = self._engine.crew, self._action
         is_plain = type(action) is np.ndarray and action.shape == held.shape and action.dtype.kind == "f"
         held[:] = action if is_plain else require_array("the action", action, held.shape)
-        if not engine.step_kernel(engine.batch, 0, 1):
+        if not crew.work(crew.tally, LEADER):
             held[:] = 0.0
             raise ValueError(f"the action must be finite, not {action}")
         reward, terminated, truncated, cost, success, error, change, overridden, room = self._results.item()

@@ -72,7 +72,7 @@ class Batch(NamedTuple):
     states: np.ndarray
     lists: np.ndarray  # (envs, 3, most obstacles): the shield's nearby ones, its scratch, the referee's
     poses: np.ndarray
-    rays: np.ndarray
+    rays: np.ndarray  # working room, by thread
     commands: np.ndarray
     actions: np.ndarray
     observations: np.ndarray

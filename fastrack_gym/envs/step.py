@@ -17,7 +17,9 @@ from fastrack_gym.shield.hybrid import Decision
 from fastrack_gym.shield.motion import facing_reader, planner_step, position_reader, scaled
 from fastrack_gym.shield.surroundings import Surroundings, Walls, bubble_at, find_nearby, remember
 from fastrack_gym.shield.tracker import Tracker
+from fastrack_gym.support.intrinsics import prefetch
 from fastrack_gym.support.jit import Record, helper, inlined, kernel
+from fastrack_gym.support.crew import LEADER, claim, finish, open_job
 from fastrack_gym.vehicles.model import Model
 from fastrack_gym.world.collision import clearance, collides
 from fastrack_gym.world.geometry import Point, between, norm, point_of
@@ -135,11 +137,11 @@ def _compile_report(tracker: Tracker) -> Callable[..., None]:
     x, facing_at, share_at, overridden_at = layout.X, layout.HEADING, layout.ERROR_SHARE, layout.OVERRIDDEN
 
     @inlined
-    def report(batch: Batch, i: int, around: Surroundings) -> None:
+    def report(batch: Batch, i: int, around: Surroundings, rays: np.ndarray) -> None:
         state, course, result, trail = batch.states[i], batch.courses[i], batch.results[i], batch.trail[i]
         planner, vehicle = as_tuple(state.planner, p), around.pose.position
         bound, error = bubble_at(batch.bounds, state.age, 0.0), between(position(planner), vehicle)
-        observe(course, around, planner, bound, batch.rays[i], batch.observations[i])
+        observe(course, around, planner, bound, rays, batch.observations[i])
         is_facing = planner_heading < 0 or (
             math.cos(planner[planner_heading] - course.goal_heading) >= math.cos(course.heading_tolerance)
         )
@@ -165,39 +167,53 @@ def _compile_report(tracker: Tracker) -> Callable[..., None]:
     return report
 
 
+@inlined
+def _fetch_ahead(batch: Batch, i: int) -> None:
+    """The worlds of a large batch do not fit in a core's cache."""
+    course = batch.courses[i]
+    for n in range(course.first, course.first + min(course.count, 64)):
+        prefetch(batch.obstacles, n)
+    prefetch(batch.lists, i)
+
+
 @helper
-def _all_finite(actions: np.ndarray, first: int, last: int) -> bool:
+def _all_finite(actions: np.ndarray) -> bool:
     finite = True
-    for i in range(first, last):
-        for k in range(actions.shape[1]):
-            finite &= math.isfinite(actions[i, k])
+    for i, k in np.ndindex(actions.shape):
+        finite &= math.isfinite(actions[i, k])
     return finite
 
 
 @functools.lru_cache(maxsize=16)
-def compile_step(tracker: Tracker) -> Callable[[Batch, int, int], bool]:
+def compile_step(tracker: Tracker) -> Callable[[Batch, np.ndarray, int], bool]:
     model = tracker.model
     sense, restart, commit = compile_sense(model), _compile_restart(model), compile_filter(model)[1]
     command, fly, report = compile_command(tracker), _compile_fly(tracker), _compile_report(tracker)
     p = (0.0,) * len(model.planning)
 
     @kernel
-    def step(batch: Batch, first: int, last: int) -> bool:
-        """Carry out the commands of these envs. Returns False, with nothing done, if an action is not finite."""
-        if not _all_finite(batch.actions, first, last):
+    def step(batch: Batch, tally: np.ndarray, thread: int) -> bool:
+        """Carry out every env's command, as one of a `Crew`. Returns False, with nothing done, for a bad action."""
+        count = len(batch.commands)
+        if thread == LEADER and not _all_finite(batch.actions):
             return False
-        for i in range(first, last):
-            if batch.commands[i] == STEP:
-                fly(batch, i, command(batch, i, sense(batch, i)))
-            elif batch.commands[i] == RESTART:
-                restart(batch, i)
-            else:
-                continue
-            around = sense(batch, i)
-            if batch.commands[i] == RESTART:
-                state = batch.states[i]
-                state.has_backup = commit(around, state.shield, as_tuple(state.planner, p))
-            report(batch, i, around)
-        return True
+        open_job(tally, thread)
+        while True:
+            first, last = claim(tally, thread, count)
+            if first == last:
+                return True
+            for i in range(first, last):
+                _fetch_ahead(batch, min(i + 1, count - 1))
+                if batch.commands[i] == STEP:
+                    fly(batch, i, command(batch, i, sense(batch, i)))
+                elif batch.commands[i] == RESTART:
+                    restart(batch, i)
+                else:
+                    continue
+                around, state = sense(batch, i), batch.states[i]
+                if batch.commands[i] == RESTART:
+                    state.has_backup = commit(around, state.shield, as_tuple(state.planner, p))
+                report(batch, i, around, batch.rays[thread])
+            finish(tally, last - first)
 
     return step

@@ -32,7 +32,8 @@ def safety_controls(game: Game) -> tuple[np.ndarray, np.ndarray]:
     the solver's, for the rare state whose safe controls lie between two of those.
     """
     counts = game.controls.counts
-    rounds = [tuple((n + 1) // 2 if n % 2 and n > 3 else n for n in counts), counts, tuple(2 * n - 1 for n in counts)]
+    rounds = [(most,) * len(counts) for most in (3, 5) if all((n - 1) % (most - 1) == 0 for n in counts)]
+    rounds += [counts, tuple(2 * n - 1 for n in counts)]
     rows: dict[tuple[float, ...], np.ndarray] = {}
     ends = []
     for each in rounds:

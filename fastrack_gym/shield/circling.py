@@ -4,6 +4,7 @@ An action is admitted if some such backup after it keeps the bubble in space tha
 free. That backup is stored, and is followed when no other action is admissible.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -40,6 +41,7 @@ def _can_drive(around: Surroundings, start: Point, end: Point, bubble: Bubble) -
     return free
 
 
+@functools.cache
 def circling_backup(model: Model) -> Callable[..., bool]:
     """`commit(surroundings, shield, p)`: look for a backup from p, and store it if there is one."""
     position, facing = position_reader(model.planner_position), facing_reader(model.planner_heading)

@@ -1,5 +1,6 @@
 """Choose a model's action filter, and size what it needs: the bubble, the sensor, room at the start."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ def _at_rest(around: object, shield: object, state: Vector) -> bool:
     return True
 
 
+@functools.cache
 def compile_filter(model: Model) -> tuple[Callable[..., Vector], Callable[..., bool]]:
     """`admit(surroundings, shield, p, action)`, and `commit(surroundings, shield, p)` for the first backup."""
     return (stopping_filter(model), _at_rest) if model.backup else (circling_filter(model), circling_backup(model))

@@ -1,5 +1,6 @@
 """A model's states and steps, as compiled functions."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,7 @@ def scaled(values: Vector, factors: Vector) -> Vector:
     return values
 
 
+@functools.cache
 def planner_step(model: Model) -> Callable[[Vector, Vector], Vector]:
     """`step(p, action)`, for an action in [-1, 1]."""
     flow, limits = compiled_flow(model.planning, model.dt, model.planner_substeps), model.planner_limits
@@ -30,6 +32,7 @@ def planner_step(model: Model) -> Callable[[Vector, Vector], Vector]:
     return step
 
 
+@functools.cache
 def position_reader(indices: tuple[int, ...]) -> Callable[[Any], Point]:
     x, y, z, flies = indices[0], indices[1], indices[-1], len(indices) == 3
 
@@ -40,6 +43,7 @@ def position_reader(indices: tuple[int, ...]) -> Callable[[Any], Point]:
     return position
 
 
+@functools.cache
 def facing_reader(heading: int | None) -> Callable[[Any], Point]:
     """A model without a heading faces along x."""
     index = -1 if heading is None else heading

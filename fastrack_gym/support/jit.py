@@ -59,7 +59,11 @@ def _compile(function: Any, **options: bool) -> Any:
     if function.__closure__ or function.__code__.co_filename.startswith("<"):
         # Closures of one factory would share a linker symbol, and could be swapped when loaded.
         function.__qualname__ = f"{function.__name__}_{_digest(function)[:16]}"
-    return numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # numba would compile it again for each constant that a caller passes, and first starts are slow enough.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
+    return dispatcher
 
 
 @functools.cache

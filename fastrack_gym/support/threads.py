@@ -23,18 +23,18 @@ def thread_count() -> int:
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
+def pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix="fastrack-gym")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=pool.cache_clear)
 
 
 def on_threads(work: Callable[[int, int], Result], parts: int | None = None) -> list[Result]:
     """Call `work(part, parts)` for every part at once; part 0 runs on this thread."""
     parts = parts or thread_count()
-    others = [_pool().submit(work, part, parts) for part in range(1, parts)]
+    others = [pool().submit(work, part, parts) for part in range(1, parts)]
     try:
         first = work(0, parts)
     except BaseException:
