@@ -8,11 +8,11 @@ from fastrack_gym.support.files import PathLike
 
 # Time limits in steps: the paper's world, then about four times each level's longest best time.
 TIME_LIMITS = {
-    "Quad10D": {None: 4000, "Easy": 1200, "Medium": 2000, "Hard": 3600},
-    "Quad8D": {None: 900, "Easy": 700, "Medium": 1100, "Hard": 2000},
-    "Car5D": {None: 1350, "Easy": 2600, "Medium": 4200, "Hard": 7500},
+    "Quad10D": {None: 4000, "Easy": 1100, "Medium": 2100, "Hard": 2700},
+    "Quad8D": {None: 900, "Easy": 650, "Medium": 1350, "Hard": 1650},
+    "Car5D": {None: 1350, "Easy": 2300, "Medium": 4000, "Hard": 5000},
 }
-LONGEST_WAYS = {"Easy": 18.0, "Medium": 29.0, "Hard": 52.0}  # in corridor units, for other vehicles' limits
+LONGEST_WAYS = {"Easy": 16.0, "Medium": 29.0, "Hard": 36.0}  # in corridor units, for other vehicles' limits
 
 
 def env_id(name: str, level: str | None = None) -> str:

@@ -23,10 +23,11 @@ def reference_time(env: FaSTrackEnv) -> float:
         car = fsm.car_of(view)
         lattice = make_lattice(view.obstacles, view.bounds, car.radius / 3, 2.5 * car.radius, fsm.MOST_NODES)
         field = solve_time_to_reach(lattice, view.goal, car, start=view.planner_state)
-        if time_to_reach(field, *view.planner_state) >= UNREACHED:
-            return math.inf
-        # The field overstates times a little; the path down it is one that can be driven.
-        return (len(fsm.roll_out(field, car, view.dt, view.planner_state)) - 1) * view.dt
+        predicted, path = time_to_reach(field, *view.planner_state), fsm.roll_out(field, car, view.dt, view.planner_state)
+        # The field overstates times a little. The path down it can be driven, unless it strays off the open nodes.
+        if math.dist(path[-1, :2], view.goal.center) <= view.goal.radius + lattice.cell:
+            return min(predicted, (len(path) - 1) * view.dt)
+        return predicted if predicted < UNREACHED else math.inf
     cell = view.bubble / CELLS_PER_BUBBLE[len(view.position)]
     lattice = make_lattice(view.obstacles, view.bounds, cell, cell, MOST_NODES)
     costs, near = (cost_to_go(lattice, view.goal, np.ones(()), straightness=0.0).costs, lattice.around(view.position))
