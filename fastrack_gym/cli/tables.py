@@ -22,12 +22,14 @@ def precompute(
     """Solve a vehicle's game for its least bound, check the result, and write the table."""
     from fastrack_gym.hj.table import Table, TableError
     from fastrack_gym.shield import build
+    from fastrack_gym.support.files import require_writable
     from fastrack_gym.vehicles.catalog import SHIPPED, table_path
 
     parameters = dict(map(_parameter, settings or ()))
     if output is None and (parameters or horizon or vehicle not in SHIPPED):
         raise ValueError("this is not a shipped table, so say where to write it with -o FILE")
     path, began = output or table_path(vehicle), time.perf_counter()
+    require_writable(path)
     table = build.precompute(vehicle, parameters=parameters, horizon=horizon).table
     with contextlib.suppress(TableError):
         if (earlier := Table.load(path)).checksum == table.checksum and earlier.evidence == "proven":
@@ -80,8 +82,7 @@ def verify(
         print(f"FAILED. Replay it with: fastrack-gym verify {source} --replay {counterexample}")
         raise Exit(1)
     print(f"this run: {report.evidence}. The table's evidence: {table.evidence}")
-    is_open = any(proof.faults or proof.closed < proof.tried for proof in report.proofs.values())
-    raise Exit(int(is_open))
+    raise Exit(int(report.has_open_claims))
 
 
 def _errors(subsystem: "ValueFunction", sizes: list[float]) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastrack_gym.hj.integrate import Vector
 from fastrack_gym.shield.motion import facing_reader, position_reader
 from fastrack_gym.shield.surroundings import Surroundings, bubble_at
 from fastrack_gym.support.jit import Record, helper, inlined
@@ -15,7 +14,7 @@ from fastrack_gym.world.geometry import Bubble, Point, between, norm, point_of
 
 
 def own_motion(model: Model) -> tuple[int, ...]:
-    """The planner's states other than its position and heading."""
+    """The planner's states other than its position and heading. If it has none, its last action is its motion."""
     placed = (*model.planner_position, model.planner_heading)
     return tuple(state for state in range(len(model.planning)) if state not in placed)
 
@@ -25,7 +24,7 @@ def observation_layout(model: Model) -> dict[str, slice]:
         "goal_direction": model.dimension,
         "goal_distance": 1,
         "goal_heading": 0 if model.planner_heading is None else 2,
-        "motion": len(own_motion(model)),
+        "motion": len(own_motion(model) or model.planner_limits),
         "tracking_error": model.dimension,
         "rays": rays.RAYS,
     }
@@ -56,22 +55,22 @@ def error_share(error: Point, bound: Bubble) -> float:
 def compile_observer(model: Model) -> Callable[..., None]:
     position, facing = position_reader(model.planner_position), facing_reader(model.planner_heading)
     dimension, turns, base = (model.dimension, model.planner_heading is not None, rays.directions(model.dimension))
-    motion, moving = (*own_motion(model), 0), len(own_motion(model))
+    motion, has_motion = (*own_motion(model), 0), bool(own_motion(model))
     _, distance_at, heading_at, motion_at, error_at, rays_at = (s.start for s in observation_layout(model).values())
 
     @helper
     def observe(
-        course: Record, around: Surroundings, planner: Vector, bound: Bubble, work: np.ndarray, out: np.ndarray
+        course: Record, around: Surroundings, state: Record, bound: Bubble, work: np.ndarray, out: np.ndarray
     ) -> None:
-        origin, ahead = position(planner), facing(planner)
+        origin, ahead = position(state.planner), facing(state.planner)
         to_goal = _turned(between(origin, point_of(course.goal)), ahead)
         distance, error = norm(to_goal), _turned(between(origin, around.pose.position), ahead)
         for i in range(dimension):
             out[i] = to_goal[i] / distance if distance > 0.0 else 0.0
             out[error_at + i] = _squashed(error[i] / (bound.half[i] + bound.radius))
         out[distance_at] = distance / (distance + around.field.range)
-        for k in range(moving):
-            out[motion_at + k] = _squashed(planner[motion[k]])
+        for k in range(error_at - motion_at):
+            out[motion_at + k] = _squashed(state.planner[motion[k]]) if has_motion else state.action[k]
         if turns:
             wanted = _turned((math.cos(course.goal_heading), math.sin(course.goal_heading), 0.0), ahead)
             for i in range(2):

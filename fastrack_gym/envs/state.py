@@ -51,6 +51,7 @@ def state_dtype(model: Model) -> np.dtype:
         [
             ("tracker", "f8", (len(model.tracking),)),
             ("planner", "f8", (len(model.planning),)),
+            ("action", "f8", (len(model.planner_limits),)),  # the last one admitted
             ("stream", "u8", (1,)),  # of the random wind
             ("steps", "i8"),
             ("age", "i8"),

@@ -17,9 +17,9 @@ from fastrack_gym.shield.hybrid import Decision
 from fastrack_gym.shield.motion import facing_reader, planner_step, position_reader, scaled
 from fastrack_gym.shield.surroundings import Surroundings, Walls, bubble_at, find_nearby, remember
 from fastrack_gym.shield.tracker import Tracker
+from fastrack_gym.support.crew import LEADER, claim, finish, open_job
 from fastrack_gym.support.intrinsics import prefetch
 from fastrack_gym.support.jit import Record, helper, inlined, kernel
-from fastrack_gym.support.crew import LEADER, claim, finish, open_job
 from fastrack_gym.vehicles.model import Model
 from fastrack_gym.world.collision import clearance, collides
 from fastrack_gym.world.geometry import Point, between, norm, point_of
@@ -58,6 +58,7 @@ def compile_sense(model: Model) -> Callable[..., Surroundings]:
 def _compile_restart(model: Model) -> Callable[..., None]:
     start, places, p = model.start.compiled(), model.planner_position, (0.0,) * len(model.planning)
     heading = -1 if model.planner_heading is None else model.planner_heading
+    no_action = (0.0,) * len(model.planner_limits)
 
     @inlined
     def restart(batch: Batch, i: int) -> None:
@@ -67,6 +68,7 @@ def _compile_restart(model: Model) -> Callable[..., None]:
         if heading >= 0:
             planner = tuple_setitem(planner, heading, course.start_heading)
         store(planner, state.planner)
+        store(no_action, state.action)
         store(start(planner), state.tracker)
         state.steps, state.age, state.watch.leash = 0, 0, 0.0
         state.shield.nearby, state.shield.poses, state.shield.straight, state.shield.turn = -1, 0, 0, 1.0
@@ -96,6 +98,7 @@ def compile_command(tracker: Tracker) -> Callable[..., Decision]:
         if batch.settings[0].shielded:
             decision = decide(batch.codes, state.age, r, told, decision)
         store(advance(planner, action), state.planner)
+        store(action, state.action)
         state.age, state.steps = decision.age, state.steps + 1
         result.intervention, result.safety_control = math.sqrt(change), decision.overridden
         return decision
@@ -141,7 +144,7 @@ def _compile_report(tracker: Tracker) -> Callable[..., None]:
         state, course, result, trail = batch.states[i], batch.courses[i], batch.results[i], batch.trail[i]
         planner, vehicle = as_tuple(state.planner, p), around.pose.position
         bound, error = bubble_at(batch.bounds, state.age, 0.0), between(position(planner), vehicle)
-        observe(course, around, planner, bound, rays, batch.observations[i])
+        observe(course, around, state, bound, rays, batch.observations[i])
         is_facing = planner_heading < 0 or (
             math.cos(planner[planner_heading] - course.goal_heading) >= math.cos(course.heading_tolerance)
         )

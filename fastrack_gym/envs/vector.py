@@ -73,7 +73,13 @@ class FaSTrackVectorEnv(VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Env i gets `seed + i`. The options are `world`, and Gymnasium's `reset_mask`."""
         options, count = options or {}, self.num_envs
-        seeds = [None] * count if seed is None else range(seed, seed + count) if isinstance(seed, int) else seed
+        seeds = (
+            [None] * count
+            if seed is None
+            else range(seed, seed + count)
+            if isinstance(seed, int | np.integer)
+            else seed
+        )
         if not hasattr(seeds, "__len__") or len(seeds) != count:
             raise ValueError(f"seed must be an int, or a list of {count} seeds, not {seed!r}")
         mask = require_array("reset_mask", options.get("reset_mask", self._everyone), (count,)).astype(bool)

@@ -52,6 +52,8 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         self._engine = Engine(make_setup(table=table, sensor_range=sensor_range, margin=margin), 1)
         self.tracker, self._read_state, self._read_obstacles = (self._engine.setup.tracker, read_state, read_obstacles)
+        # The filter may not rely on what was sensed earlier: `read_obstacles` need not remember it.
+        self._engine.batch = self._engine.batch._replace(poses=np.zeros((1, 0, 4)))
         model, space = self.tracker.model, env.action_space
         low, high = np.array(model.control_limits).T
         if not (isinstance(space, gym.spaces.Box) and space.shape == low.shape):
@@ -72,8 +74,7 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         observation, info = self.env.reset(seed=seed, options=options)
         model, state = self.tracker.model, self._state()
         start, heading = (tuple(state[list(model.position)]), None if model.heading is None else state[model.heading])
-        obstacles = tuple(self._read_obstacles(self.env.unwrapped))
-        self._world = self._engine.prepare(World(self._bounds, start, Goal(start, 1.0), obstacles, heading))
+        self._world = self._engine.prepare(World(self._bounds, start, Goal(start, 1.0), self._obstacles(), heading))
         self._engine.reset([0], [0], self._world)
         self._engine.batch.states["tracker"][0] = state
         outside = self.tracker.value(state, self.planner_state) > 1
@@ -90,9 +91,7 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         observation, reward, terminated, truncated, info = self.env.step(control.astype(space.dtype))
         batch.states["tracker"][0] = state = self._state()
         world, packed = self._world
-        sensed = pack_obstacles(
-            self._read_obstacles(self.env.unwrapped), 2 * LARGEST_COORDINATE if model.dimension == 3 else None
-        )[0]
+        sensed = pack_obstacles(self._obstacles(), None)[0]
         self._engine.place([0], (world, packed._replace(obstacles=sensed)))
         truncated = truncated or 0 < self.tracker.last_age <= batch.states["age"][0]
         return (observation, reward, terminated, bool(truncated), info | self._info(self._violation(state, expected)))
@@ -101,6 +100,12 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return require_array(
             "what read_state returns", self._read_state(self.env.unwrapped), (len(self.tracker.model.tracking),)
         )
+
+    def _obstacles(self) -> tuple[Obstacle, ...]:
+        obstacles, dimension = tuple(self._read_obstacles(self.env.unwrapped)), self.tracker.model.dimension
+        if odd := [each for each in obstacles if not isinstance(each, Obstacle) or each.dimension != dimension]:
+            raise ValueError(f"read_obstacles must give a Box, Ball or Polygon in {dimension}D, not {odd[0]!r}")
+        return obstacles
 
     def _violation(self, state: np.ndarray, expected: np.ndarray) -> str:
         """Which of the table's assumptions this step broke, if any."""

@@ -10,6 +10,7 @@ from fastrack_gym.hj.check import Counterexample, Findings, check
 from fastrack_gym.hj.proof import Proof, prove
 from fastrack_gym.hj.table import Table
 from fastrack_gym.support.files import PathLike, cache_folder, format_header, require_format, write_text
+from fastrack_gym.support.version import __version__
 
 FORMAT_VERSION = 1  # of checkpoints and counterexamples
 
@@ -30,9 +31,15 @@ class Report:
             return "unchecked"
         return "proven" if self.proofs and all(proof.proven for proof in self.proofs.values()) else "checked"
 
+    @property
+    def has_open_claims(self) -> bool:
+        """Did a proof try something that it could not show?"""
+        return any(proof.faults or proof.closed < proof.tried for proof in self.proofs.values())
+
     def stamp(self, table: Table) -> Table:
         """The table with this evidence. A check that passes takes nothing from a proof; a failure takes everything."""
-        if self.evidence == table.evidence or (self.evidence, table.evidence) == ("checked", "proven"):
+        keeps_proof = (self.evidence, table.evidence) == ("checked", "proven") and not self.has_open_claims
+        if self.evidence == table.evidence or keeps_proof:
             return table
         return table.with_evidence(self.evidence, self._details())
 
@@ -74,7 +81,7 @@ class _Checkpoint:
     """It is named by the table's checksum, so it cannot be resumed on another table."""
 
     def __init__(self, table: Table, subsystem: int) -> None:
-        self._path = cache_folder() / "proofs" / f"{table.checksum}-{subsystem}.json"
+        self._path = cache_folder() / "proofs" / f"{table.checksum}-{subsystem}-{__version__}.json"
 
     def load(self) -> Proof | None:
         try:

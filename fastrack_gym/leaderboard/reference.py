@@ -23,7 +23,10 @@ def reference_time(env: FaSTrackEnv) -> float:
         car = fsm.car_of(view)
         lattice = make_lattice(view.obstacles, view.bounds, car.radius / 3, 2.5 * car.radius, fsm.MOST_NODES)
         field = solve_time_to_reach(lattice, view.goal, car, start=view.planner_state)
-        predicted, path = time_to_reach(field, *view.planner_state), fsm.roll_out(field, car, view.dt, view.planner_state)
+        predicted, path = (
+            time_to_reach(field, *view.planner_state),
+            fsm.roll_out(field, car, view.dt, view.planner_state),
+        )
         # The field overstates times a little. The path down it can be driven, unless it strays off the open nodes.
         if math.dist(path[-1, :2], view.goal.center) <= view.goal.radius + lattice.cell:
             return min(predicted, (len(path) - 1) * view.dt)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from fastrack_gym.hj import verify as verifier
 from fastrack_gym.shield.tracker import Tracker
 from fastrack_gym.support.errors import require_choice, require_positive
-from fastrack_gym.support.files import PathLike
+from fastrack_gym.support.files import PathLike, require_writable
 from fastrack_gym.support.loading import load_object
 from fastrack_gym.vehicles.catalog import SHIPPED, load_table, shipped_vehicle, table_path
 from fastrack_gym.vehicles.pair import Pair
@@ -30,6 +30,8 @@ def precompute(
         require_choice("a vehicle that is not file.py:function", vehicle, SHIPPED)
     define = vehicle if callable(vehicle) else load_object(vehicle) if ":" in vehicle else shipped_vehicle(vehicle)
     horizon = None if horizon is None else require_positive("horizon", horizon)
+    if output is not None:
+        require_writable(output)
     table = build_table(
         define, parameters, horizon=horizon, effort=require_positive("effort", effort), progress=progress
     )

@@ -42,6 +42,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def require_writable(path: PathLike) -> None:
+    """Fail before long work, not after it."""
+    nearest = next(folder for folder in Path(path).absolute().parents if folder.exists())
+    if Path(path).is_dir() or not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ValueError(f"cannot write a file at {path}")
+
+
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

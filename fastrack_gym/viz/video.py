@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from fastrack_gym.support.errors import import_extra, require_choice
-from fastrack_gym.support.files import PathLike, replacing
+from fastrack_gym.support.files import PathLike, replacing, require_writable
 from fastrack_gym.support.progress import progress_bar
 from fastrack_gym.viz.display import Display, load_pygame
 from fastrack_gym.viz.scene import Scene
@@ -24,6 +24,7 @@ class Recorder:
         self._stride, self._steps = 1, 0
         # Fail before the episode is run, not after.
         require_choice("a video's file type", self._path.suffix.lower(), (".gif", ".mp4"))
+        require_writable(path)
         load_pygame()
 
     def add(self, scene: Callable[[], Scene]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrack_gym.world.geometry import OBSTACLE
-from fastrack_gym.world.model import Ball, Box, Goal, Obstacle, Polygon, World
+from fastrack_gym.world.model import Ball, Box, Goal, Obstacle, World
 
 OPEN = 1e9  # the height of a planar world's floor and ceiling
 
@@ -79,8 +79,6 @@ def _rows(obstacle: Obstacle, top: float) -> list[tuple]:
         return [row(obstacle.min, obstacle.max)]
     if isinstance(obstacle, Ball):
         return [row(obstacle.center, obstacle.center, radius=obstacle.radius)]
-    if not isinstance(obstacle, Polygon):
-        raise ValueError(f"an obstacle must be a Box, Ball or Polygon, not {obstacle!r}")
     # Nothing starts inside a polygon, so its edges are all of it that can be met.
     ends = np.array(obstacle.vertices)
     middles = (ends + np.roll(ends, -1, axis=0)) / 2
