@@ -7,7 +7,7 @@ import numpy as np
 
 from fastrack_gym.shield.motion import facing_reader, position_reader
 from fastrack_gym.shield.surroundings import Surroundings, bubble_at
-from fastrack_gym.support.jit import Record, helper, inlined
+from fastrack_gym.support.jit import Record, inlined, spliced
 from fastrack_gym.vehicles.model import Model
 from fastrack_gym.world import rays
 from fastrack_gym.world.geometry import Bubble, Point, between, norm, point_of
@@ -58,7 +58,7 @@ def compile_observer(model: Model) -> Callable[..., None]:
     motion, has_motion = (*own_motion(model), 0), bool(own_motion(model))
     _, distance_at, heading_at, motion_at, error_at, rays_at = (s.start for s in observation_layout(model).values())
 
-    @helper
+    @spliced
     def observe(
         course: Record, around: Surroundings, state: Record, bound: Bubble, work: np.ndarray, out: np.ndarray
     ) -> None:
@@ -78,7 +78,7 @@ def compile_observer(model: Model) -> Callable[..., None]:
         if turns or work[rays.DIRECTION, 0] == 0:
             rays.aim(base, ahead, work)
         bubble = bubble_at(around.limits, around.age + 1, 0.0)
-        sensor = around.field, around.pose
-        rays.read_ranges(course, around.obstacles, around.nearby, *sensor, origin, bubble, work, out[rays_at:])
+        field, pose = around.field, around.pose
+        rays.read_ranges(course, around.obstacles, around.nearby, field, pose, origin, bubble, work, out[rays_at:])
 
     return observe

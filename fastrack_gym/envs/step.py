@@ -19,7 +19,7 @@ from fastrack_gym.shield.surroundings import Surroundings, Walls, bubble_at, fin
 from fastrack_gym.shield.tracker import Tracker
 from fastrack_gym.support.crew import LEADER, claim, finish, open_job
 from fastrack_gym.support.intrinsics import prefetch
-from fastrack_gym.support.jit import Record, helper, inlined, kernel
+from fastrack_gym.support.jit import Record, helper, inlined, kernel, spliced
 from fastrack_gym.vehicles.model import Model
 from fastrack_gym.world.collision import clearance, collides
 from fastrack_gym.world.geometry import Point, between, norm, point_of
@@ -83,7 +83,7 @@ def compile_command(tracker: Tracker) -> Callable[..., Decision]:
     relative, lqr, advance = model.relative.compiled(), model.lqr.compiled(), planner_step(model)
     limits, p = model.planner_limits, (0.0,) * len(model.planning)
 
-    @inlined
+    @spliced
     def command(batch: Batch, i: int, around: Surroundings) -> Decision:
         """Filter the action, move the planner, and choose the vehicle's control."""
         state, result, wanted = batch.states[i], batch.results[i], limits
@@ -112,7 +112,7 @@ def _compile_fly(tracker: Tracker) -> Callable[..., None]:
     position, gusts = position_reader(model.position), model.gusts.compiled()
     limits, s = model.wind_limits, (0.0,) * len(model.tracking)
 
-    @inlined
+    @spliced
     def fly(batch: Batch, i: int, decision: Decision) -> None:
         """Move the vehicle in the wind, and test its swept path against the true obstacles."""
         state, result, kind, wind = batch.states[i], batch.results[i], batch.settings[0].wind, limits
@@ -139,7 +139,7 @@ def _compile_report(tracker: Tracker) -> Callable[..., None]:
     p = (0.0,) * len(model.planning)
     x, facing_at, share_at, overridden_at = layout.X, layout.HEADING, layout.ERROR_SHARE, layout.OVERRIDDEN
 
-    @inlined
+    @spliced
     def report(batch: Batch, i: int, around: Surroundings, rays: np.ndarray) -> None:
         state, course, result, trail = batch.states[i], batch.courses[i], batch.results[i], batch.trail[i]
         planner, vehicle = as_tuple(state.planner, p), around.pose.position

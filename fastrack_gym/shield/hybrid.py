@@ -14,7 +14,7 @@ from fastrack_gym.hj.control import controller
 from fastrack_gym.hj.integrate import Vector, plus
 from fastrack_gym.hj.table import Table
 from fastrack_gym.hj.value import ValueFunction
-from fastrack_gym.support.jit import helper, inlined
+from fastrack_gym.support.jit import helper, inlined, spliced
 from fastrack_gym.vehicles.model import Model, Part
 
 Codes = tuple[np.ndarray, ...]  # each subsystem's flat table
@@ -71,7 +71,7 @@ def _deciding(part: Part, slot: int, table: ValueFunction, others: Callable[...,
     r, u, p = ((0.0,) * len(each) for each in (states, controls, planner_controls))
     level, last_age = table.level / table.quantum, table.last_age
 
-    @inlined
+    @spliced
     def decide(codes: Codes, age: int, state: Vector, planner_control: Vector, so_far: Decision) -> Decision:
         own, told = _take(state, states, 0, r), _take(planner_control, planner_controls, 0, p)
         control, reached, overridden = choose(codes[slot], age, own, told, _take(so_far.control, controls, 0, u))
@@ -96,7 +96,7 @@ def _opposing(part: Part, slot: int, table: ValueFunction, others: Callable[...,
         """Where the value is flat, or off the grid, the error itself breaks the tie."""
         return min(value(codes, age, state), 1e5) + codes_per_error * error(state)[0]
 
-    @inlined
+    @spliced
     def oppose(codes: Codes, decision: Decision, gusts: Vector, wind: Vector) -> Vector:
         reached = _take(decision.reached, states, 0, r)
         for k in winds:

@@ -1,4 +1,4 @@
-"""The two decorators of compiled code, and a disk cache that is safe to trust.
+"""The decorators of compiled code, and a disk cache that is safe to trust.
 
 numba's own cache notices only edits to a function's own file, cannot key on closures, and raises
 where nothing is writable. This one names each entry by a digest of all the code and constants a
@@ -43,6 +43,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def spliced(function: Function) -> Function:
+    """For glue around large helpers, with one caller. Compiled apart, it would optimise them all once more."""
+    return _compile(function, no_cpython_wrapper=True, inline="always")
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = _compile(function)
@@ -55,7 +60,7 @@ def entry_point(function: Any, *examples: Any) -> Callable[..., Any]:
     return function.compile(tuple(numba.typeof(each) for each in examples))
 
 
-def _compile(function: Any, **options: bool) -> Any:
+def _compile(function: Any, **options: Any) -> Any:
     if function.__closure__ or function.__code__.co_filename.startswith("<"):
         # Closures of one factory would share a linker symbol, and could be swapped when loaded.
         function.__qualname__ = f"{function.__name__}_{_digest(function)[:16]}"

@@ -61,7 +61,7 @@ def read_yaml(path: Path) -> Any:
 def entries(table: Any, required: Collection[str], optional: Collection[str] | None = ()) -> dict[str, Any]:
     """A table with its keys in lower case. With `optional=None`, other keys are allowed."""
     if not isinstance(table, dict):
-        raise ValueError(f"expected a table with the keys {', '.join(required)}, not {repr(table)[:60]}")
+        raise ValueError(f"expected keys with values, but found {'nothing' if table is None else repr(table)[:60]}")
     found: dict[str, Any] = {}
     for given, value in table.items():
         key, known = str(given).strip().lower(), [*required, *(optional or ())]
