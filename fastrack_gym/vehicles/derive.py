@@ -79,10 +79,10 @@ def derive(pair: Pair, parameters: Mapping[str, float]) -> tuple[Model, list[Tas
 
 
 def coarsened(task: Task) -> Game:
-    """The game on its finite-horizon grid."""
+    """The game on its finite-horizon grid, without the padding, which is for proofs."""
     counts = task.subsystem.horizon_nodes or task.game.grid.shape
     axes = (replace(axis, count=count) for axis, count in zip(task.game.grid.axes, counts, strict=True))
-    return replace(task.game, grid=Grid(tuple(axes)))
+    return replace(task.game, grid=Grid(tuple(axes)), padding=(0.0,) * len(counts))
 
 
 def _require_limits(pair: Pair) -> None:

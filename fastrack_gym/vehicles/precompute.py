@@ -16,6 +16,9 @@ from fastrack_gym.vehicles.derive import Task, coarsened, derive
 from fastrack_gym.vehicles.pair import Pair
 
 _ATTEMPTS = 6
+# Finite-horizon values creep up by numerical diffusion, the more so under a high cap. And their sets differ
+# from age to age only close to the least value, so any more slack would make the bound constant.
+_HORIZON_CAP, _HORIZON_SLACK = 1.05, 0.001
 
 
 def build_table(
@@ -49,7 +52,7 @@ def _solve_and_check(task: Task, horizon: float | None, effort: float, progress:
             return table
         rise = max(each.highest_value for each in findings) - table.level
         if table.level + 2 * rise < (TOP_CODE * table.quantum + table.level) / 2:
-            table = table.published(max(table.level + 2 * rise, table.outer_level + 0.005 * table.level))
+            table = table.published(max(table.level + 2 * rise, table.outer_level + 0.002 * table.level))
         elif horizon is None:
             table, bound = _for_all_time(task, 1.04 * bound, progress)
     raise NoInvariantSetError(
@@ -74,13 +77,13 @@ def _for_all_time(task: Task, bound: float | None, progress: bool) -> tuple[Valu
 def _for_horizon(task: Task, horizon: float, progress: bool) -> tuple[ValueFunction, float]:
     game, settings = coarsened(task), task.subsystem.settings
     scale, codes = largest_bound(game, settings), []
-    quantum = scale * settings.cap / TOP_CODE
-    for iteration in solve_horizon(game, horizon, scale, settings.cap, progress=progress):
+    quantum = scale * _HORIZON_CAP / TOP_CODE
+    for iteration in solve_horizon(game, horizon, scale, _HORIZON_CAP, progress=progress):
         codes.append(quantise(scale * iteration.still_air_value(), quantum))
     least = scale * iteration.start_value()  # the paper's underlined V
     if least > scale:
         raise NoInvariantSetError(f"within {horizon:g} s the error passes {scale:.4g}, the most this grid can hold")
-    level = least * (1 + settings.slack)
+    level = least * (1 + _HORIZON_SLACK)
     return _unpublished(task, game, np.array(codes[::-1]), quantum, level).published(level), least
 
 
