@@ -1,6 +1,7 @@
 """Frames and windows for an env. pygame is loaded by the first frame."""
 
 import os
+import sys
 from types import ModuleType
 from typing import Any
 
@@ -49,10 +50,8 @@ class Display:
 
 
 def _open_window(pygame: ModuleType, size: tuple[int, int]) -> None:
-    try:
-        pygame.display.init()
-    except pygame.error:  # there is no screen
-        os.environ["SDL_VIDEODRIVER"] = "dummy"
-        pygame.display.init()
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        os.environ.setdefault("SDL_VIDEODRIVER", "dummy")  # SDL would print errors while it looks for a screen
+    pygame.display.init()
     pygame.display.set_mode(size)
     pygame.display.set_caption("fastrack-gym")
