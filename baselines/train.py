@@ -26,27 +26,46 @@ from fastrack_gym.viz.plots import new_figure, save_figure
 
 sb3, torch = import_extra("stable_baselines3", "train"), import_extra("torch", "train")
 BaseCallback: Any = sb3.common.callbacks.BaseCallback
+VecEnvWrapper: Any = sb3.common.vec_env.VecEnvWrapper
 
 FIRST_EVALUATION_SEED = 500_000_000  # apart from training's, and from the leaderboard's
+HOLD = 8  # in training only: the trained policy acts on every step
 CURVE_POINTS = 50
 CHECKPOINT_SECONDS = 60
 ENVS = {"ppo": 256, "sac": 16}
 
 
 def make_model(algorithm: str, envs: Any, seed: int) -> Any:
-    shared = {"gamma": 0.995, "seed": seed, "device": "cpu"}
+    shared = {"gamma": 0.99, "seed": seed, "device": "cpu"}
     if algorithm == "sac":
         return sb3.SAC("MlpPolicy", envs, buffer_size=300_000, learning_starts=2000, ent_coef="auto_0.01", **shared)
     return sb3.PPO(
         "MlpPolicy",
         envs,
-        n_steps=64,
-        batch_size=2048,
-        n_epochs=3,
+        n_steps=32,
+        batch_size=1024,
+        n_epochs=4,
+        ent_coef=0.003,
         learning_rate=lambda remaining: 1e-4 + 1.4e-3 * remaining,
-        policy_kwargs={"net_arch": [64, 64], "log_std_init": -0.5},
+        policy_kwargs={"net_arch": [128, 128], "log_std_init": -0.3},
         **shared,
     )
+
+
+class HoldActions(VecEnvWrapper):
+    """Holds each action for HOLD steps. Noise that changes every step would never get an agent along a wall."""
+
+    def reset(self) -> np.ndarray:
+        return self.venv.reset()
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, total, ended, infos = self.venv.step_wait()
+        for _ in range(HOLD - 1):
+            observations, rewards, dones, later = self.venv.step_wait()
+            for index in np.flatnonzero(dones):
+                infos[index] = later[index]
+            total, ended = total + rewards * ~ended, ended | dones
+        return observations, total, ended, infos
 
 
 class Progress(BaseCallback):
@@ -103,8 +122,8 @@ def plot_curves(curves: dict[str, list[dict[str, float]]], path: Path, title: st
         ended = episodes >= min(10, max(1, episodes.max()))
         left.plot(steps[ended] / 1e6, 100 * successes[ended] / episodes[ended], label=label)
         right.plot(steps / 1e6, np.cumsum(collisions), label=f"{label}: {collisions.sum():,}")
-    left.set(xlabel="million steps", ylabel="training episodes that arrive (%)", ylim=(-2, 102))
-    right.set(xlabel="million steps", ylabel="collisions so far")
+    left.set(xlabel="million held actions", ylabel="training episodes that arrive (%)", ylim=(-2, 102))
+    right.set(xlabel="million held actions", ylabel="collisions so far")
     left.legend(frameon=False)
     right.legend(frameon=False)
     figure.suptitle(title)
@@ -128,7 +147,7 @@ def train(
     env_id: str,
     output: Annotated[Path, typer.Option("--output", "-o")] = Path("out/train"),
     algorithm: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
-    steps: Annotated[int, typer.Option(min=1, help="In all, counting those before a resume.")] = 4_000_000,
+    steps: Annotated[int, typer.Option(min=1, help="Held actions in all, with those before a resume.")] = 400_000,
     seed: Annotated[int, typer.Option(min=0, max=100_000)] = 0,
     shield: bool = True,
     margin: float = 0.0,
@@ -145,7 +164,9 @@ def train(
     if table and env_id not in gym.registry:
         fastrack_gym.register_vehicle(env_id.split("-")[1], table)
     keywords = {"shield": shield, "margin": margin, **({"table": table} if table else {})}
-    envs = fastrack_gym.SB3VecEnv(env_id, ENVS[algorithm], **keywords)
+    # An agent that is stuck would fill the batch with one spot. SB3 bootstraps from a cut, so it is no penalty.
+    cut = (gym.spec(env_id).max_episode_steps or 0) // 3
+    envs = HoldActions(fastrack_gym.SB3VecEnv(env_id, ENVS[algorithm], max_episode_steps=cut, **keywords))
     torch.set_num_threads(1)  # these networks are too small to gain from more
     model, curve = make_model(algorithm, envs, seed), []
     if resume:
@@ -166,7 +187,7 @@ def train(
         "training_collisions": sum(row["collisions"] for row in curve),
         "seconds": round(time.monotonic() - began),
     }
-    policy = Policy.from_sb3(model, envs.envs.tracker.name, training)
+    policy = Policy.from_sb3(model, envs.get_attr("tracker")[0].name, training)
     policy.save(output / "policy.npz")
     plot_curves({algorithm: curve}, output / "curve.png", env_id)
     report = training | evaluate(policy, env_id, worlds, **keywords)
