@@ -46,7 +46,11 @@ class Formula:
     def __call__(self, *vectors: Any) -> np.ndarray:
         """Evaluate on arrays whose first axis is the vector's. The other axes broadcast."""
         outputs = _on_numpy(self)(*vectors)
-        return np.array(np.broadcast_arrays(*outputs, *(v[0] for v in vectors if len(v)))[: len(self)], float)
+        shapes = {np.shape(each) for each in (*outputs, *(vector[0] for vector in vectors if len(vector)))}
+        result = np.empty((len(outputs), *np.broadcast_shapes(*shapes)))
+        for index, output in enumerate(outputs):
+            result[index] = output
+        return result
 
     def using(self, functions: Mapping[str, Any]) -> Callable[..., tuple[Any, ...]]:
         """A Python function that takes `sin` and the rest from `functions`."""

@@ -148,11 +148,15 @@ class Iteration:
 
     def _make_layout(self) -> kernel.Layout:
         rows, columns = self._rows, self._columns
-        down = across = 0.0
-        for moves, row, column in itertools.product((self._steps, self._gusts), (0, rows - 1), (0, columns - 1)):
-            node = np.array([1, row, column], np.float32)
-            down = max(down, np.abs(moves[..., kernel.ROW : kernel.COLUMN] @ node - row).max())
-            across = max(across, np.abs(moves[..., kernel.COLUMN : kernel.SLOW] @ node - column).max())
+        # An affine map moves no node of a slab farther than its offset, and its slopes over the whole slab.
+        places = (kernel.ROW, kernel.COLUMN)
+        identity, sizes = (0, 1, 0, 0, 0, 1), (1, rows - 1, columns - 1) * 2
+        reach = [
+            size
+            * max(max(moves[..., k].max() - plain, plain - moves[..., k].min()) for moves in (self._steps, self._gusts))
+            for k, (plain, size) in enumerate(zip(identity, sizes, strict=True))
+        ]
+        down, across = (sum(reach[place : place + 3]) for place in places)
         width = columns + int(across) + 2 if rows > 1 else columns
         if columns > 1:
             width += -width % 8  # whole vectors
