@@ -1,0 +1,61 @@
+import math
+from math import cos
+
+import numba
+import numpy as np
+import pytest
+
+from fastrack_gym.hj.formula import Formula
+from fastrack_gym.hj.integrate import store
+from fastrack_gym.hj.tracing import formula_of
+from fastrack_gym.support.jit import kernel
+
+MATRIX = np.array([[1.0, 2.0, 0.0], [0.5, -1.0, 3.0]])
+
+
+@numba.njit
+def drag(v):
+    return -0.3 * v * abs(v)
+
+
+def filled(s):
+    out = np.zeros(2)
+    for i in range(2):
+        out[i] = s[i] ** 3 / (2 + s[2] ** 2)
+    return out
+
+
+FUNCTIONS = [
+    lambda s: (math.sin(s[0]) * cos(s[1]), math.hypot(s[0], s[2]), math.atan2(s[0], s[1]), math.tan(s[2])),
+    lambda s: np.concatenate([MATRIX @ s, np.tanh(s[:2]), [np.linalg.norm(s), 1.5]]),
+    lambda s: [s[0] if s[1] > 0.2 and s[2] < 0 else -2 * s[2], min(s[0], s[1], 0.1), drag(s[0])],
+    lambda s: np.array([np.clip(s[0], -0.2, 0.3), np.maximum(s[1], s[2]), np.sign(s[0]), 2.0 ** s[1]], dtype=float),
+    filled,
+]
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_a_traced_function_gives_the_same_numbers_on_arrays_and_compiled(function, rng):
+    formula, states = formula_of(function, {"s": 3}, "it"), rng.uniform(-1, 1, (50, 3))
+    compiled = formula.compiled()
+
+    @kernel
+    def evaluate(states, out):
+        for n in range(len(states)):
+            store(compiled(states[n]), out[n])
+
+    expected, out = np.array([function(state) for state in states]), np.zeros((50, len(formula)))
+    evaluate(states, out)
+    assert pytest.approx(expected, rel=1e-14, abs=1e-14) == formula(states.T).T
+    assert out == pytest.approx(expected, rel=1e-14, abs=1e-14)
+
+
+def test_a_function_that_cannot_be_compiled_is_named_with_its_line():
+    with pytest.raises(ValueError, match=r"cannot compile the dynamics at .*test_formula.py, line \d+: TypeError"):
+        formula_of(lambda s: [math.gamma(s[0])], {"s": 1}, "the dynamics")
+
+
+@pytest.mark.parametrize("text", ["__import__('os')", "s.__class__", "(lambda: 1)()", "'a'", "open(1)", "s[0]; 1"])
+def test_a_formula_holds_nothing_but_arithmetic(text):
+    with pytest.raises(ValueError, match="not plain arithmetic"):
+        Formula(("s",), (text,))

@@ -1,0 +1,182 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import chaser, command
+from scipy.integrate import solve_ivp
+
+import fastrack_gym
+from fastrack_gym import Tracker
+from fastrack_gym.hj import proof as prover
+from fastrack_gym.hj.check import check
+from fastrack_gym.hj.control import safety_controls
+from fastrack_gym.hj.enclosure import enclose
+from fastrack_gym.hj.formula import Formula
+from fastrack_gym.hj.intervals import SERIES_FUNCTIONS, Interval, Series
+from fastrack_gym.hj.proof import prove
+from fastrack_gym.hj.table import Table
+from fastrack_gym.hj.verify import verify
+
+GAMES = [("quad10d", "level"), ("quad10d", "vertical"), ("quad8d", "level"), ("car5d", "car")]
+
+
+def subsystem(vehicle, name):
+    return Tracker.load(vehicle).subsystems[name]
+
+
+def lowered(table):
+    """A patch outside the set, where the vehicle already moves away too fast, now passes as safe."""
+    codes = table.codes.copy()
+    codes[0, 160:175, 140:150] = 0
+    return replace(table, codes=codes)
+
+
+def for_weaker_wind(table):
+    return replace(table, game=replace(table.game, wind=replace(table.game.wind, limits=((-0.2, 0.2),))))
+
+
+def below_the_closed_form(table):
+    return replace(table, bounds=np.array([[0.1]]))
+
+
+def test_the_whole_z_axis_is_proven():
+    proof = prove(subsystem("quad10d", "vertical"))
+    assert proof.proven
+    assert proof.closed == proof.cells > 1000
+
+
+@pytest.mark.parametrize("vehicle", ["quad10d", "quad8d"])
+def test_a_sample_of_the_level_axis_closes(vehicle):
+    proof = prove(subsystem(vehicle, "level"), sample=8000)
+    assert (proof.closed, proof.faults) == (8000, [])
+    assert not proof.proven  # a sample is not a proof
+
+
+@pytest.mark.parametrize(("vehicle", "name"), GAMES)
+def test_the_searches_come_close_to_the_bound_but_not_past_it(vehicle, name):
+    table = subsystem(vehicle, name)
+    findings = check(table, effort=0.03, seed=11).values()
+    assert not any(each.counterexample for each in findings)
+    assert np.all(np.max([each.worst_errors for each in findings], axis=0) > 0.85 * table.bounds[0])
+
+
+@pytest.mark.parametrize("spoil", [lowered, for_weaker_wind, below_the_closed_form])
+def test_a_wrong_table_is_rejected(spoil):
+    good = subsystem("quad10d", "vertical")
+    bad = spoil(good)
+    found = [each.counterexample for each in check(bad, effort=0.03).values() if each.counterexample]
+    assert found
+    assert all(each.replay(bad).counterexample for each in found)
+    assert not prove(bad, budget=20_000).proven
+
+
+def test_the_proof_finds_a_single_bad_node():
+    table = subsystem("quad10d", "vertical")
+    codes = table.codes.copy()
+    codes[0, 165, 145] = table.level / table.quantum - 1  # the set gains a speck far smaller than a cell
+    proof = prove(replace(table, codes=codes), budget=20_000)
+    assert proof.cells - proof.closed == 4
+
+
+def test_the_proof_needs_the_start_state_and_smooth_dynamics():
+    table = subsystem("quad10d", "vertical")
+    assert "start state" in prove(replace(table, game=replace(table.game, start=(1.5, 0.2))), sample=1).faults[0]
+    kinked = Formula(table.game.dynamics.arguments, ("u[0] - abs(r[0])", "r[0] - p[0] + d[0]"))
+    assert "abs" in prove(replace(table, game=replace(table.game, dynamics=kinked))).faults[0]
+
+
+def test_an_interrupted_proof_resumes(monkeypatch, tmp_path, own_table):
+    table, judge, calls = Tracker.load(own_table).table, prover._judge, []
+
+    def interrupted(*arguments):
+        calls.append(len(arguments[1].verdicts))
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        judge(*arguments)
+
+    whole = prove(table.subsystems["axis"])
+    monkeypatch.setattr(prover, "_BATCH", 100)
+    monkeypatch.setattr(prover, "_judge", interrupted)
+    monkeypatch.setattr("fastrack_gym.hj.verify.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("fastrack_gym.hj.verify.check", lambda *_, **__: {})
+    with pytest.raises(KeyboardInterrupt):
+        verify(table, with_proof=True)
+    resumed = verify(table, with_proof=True).proofs["axis"]
+    assert (resumed.proven, resumed.boxes) == (True, whole.boxes)
+    assert sum(calls) == whole.cells + 100
+
+
+@pytest.mark.parametrize(("vehicle", "name"), GAMES)
+def test_real_trajectories_stay_inside_the_enclosures(vehicle, name, rng):
+    table = subsystem(vehicle, name)
+    game, enclosure, count = table.game, enclose(table), 300
+    states = rng.uniform(*table.set_box(), (count, len(game.grid))).T
+    u, p = (each.random(count, rng, 0.7).T for each in (game.controls, game.planner_controls))
+
+    def path(winds):
+        points = [states]
+        for wind in winds:
+
+            def rate(_, flat, wind=wind):
+                return game.dynamics(flat.reshape(states.shape), u, p, wind).ravel()
+
+            end = solve_ivp(rate, (0, game.dt / len(winds)), points[-1].ravel(), rtol=1e-11, atol=1e-12).y[:, -1]
+            points.append(end.reshape(states.shape))
+        return np.array(points)
+
+    steady = game.wind.random(count, rng, 1.0).T
+    for winds in ([steady], [game.wind.random(count, rng, 1.0).T for _ in range(5)]):
+        drift = path(winds)[-1] - game.flow(states, u, p)
+        assert np.all(enclosure.drift >= np.abs(drift).T)
+        assert np.all(np.linalg.norm(drift[list(enclosure.disc_axes)], axis=0) <= enclosure.disc_radius)
+    calm = path([0 * steady] * 6)
+    assert np.all(np.abs(calm - np.linspace(calm[0], calm[-1], 7)).max(axis=(0, 2)) <= enclosure.bulge)
+
+
+@pytest.mark.parametrize(("vehicle", "name"), GAMES)
+def test_each_cells_affine_model_encloses_the_look_ahead(vehicle, name, rng):
+    table = subsystem(vehicle, name)
+    game, grid, enclosure = table.game, table.game.grid, enclose(table)
+    cells = rng.choice(prover._cells_meeting_set(table), 200)
+    models, radius = prover._model_cells(table, enclosure, cells), prover._problem(table, enclosure, 1).radius
+    points = radius * rng.choice([-1, -0.4, 1], (200, len(radius)))
+    inside, drift, planner = np.split(points, [len(grid), 2 * len(grid)], axis=1)
+    states = grid.low + grid.spacing * (np.column_stack(np.unravel_index(cells, grid.shape)) + 0.5 + inside + drift)
+    for k, control in enumerate(safety_controls(game)[0]):
+        actual = game.flow(states.T, control, (planner * game.planner_controls.high).T).T
+        modelled = grid.low + grid.spacing * (
+            models.centres[:, k] + np.einsum("cij,cj->ci", models.slopes[:, k], points)
+        )
+        assert np.all(np.abs(actual - modelled) <= enclosure.remainder)
+
+
+def test_interval_series_enclose_true_derivatives(rng):
+    import sympy
+
+    text = "tan(0.5 * s[0]) * sin(3.0 * s[0]) + exp(cos(s[0])) * (2.0 + s[0] ** 2) ** (-1) - tanh(s[0])"
+    x, low = sympy.Symbol("x"), rng.uniform(-2, 2, 200)
+    line = Series.line(Interval(low, low + 0.05), Interval(1.0), 5)
+    (series,) = Formula(("s",), (text,)).using(SERIES_FUNCTIONS)([line])
+    for order, term in enumerate(series.terms):
+        exact = sympy.lambdify(x, sympy.sympify(text.replace("s[0]", "x")).diff(x, order) / sympy.factorial(order))
+        values = exact(low + rng.uniform(0, 0.05, (20, 200)))
+        assert np.all((term.low <= values) & (values <= term.high))
+    assert np.all(series.terms[0].high - series.terms[0].low < 0.6)
+
+
+def test_the_command_proves_a_users_table_and_fails_a_wrong_one(tmp_path):
+    fastrack_gym.precompute(chaser, path := tmp_path / "own.npz", effort=0.05, progress=False)
+    assert "proof: proven" in command("verify", path, "--prove").stdout
+    table = Table.load(path)
+    assert table.evidence == "proven"
+
+    changed = replace(table, subsystems={"axis": for_weaker_wind(table.subsystems["axis"])})
+    changed.save(path)
+    assert Tracker.load(path).evidence == "unchecked"
+    failed = command("verify", path, cwd=tmp_path, check=False)
+    assert failed.returncode == 1
+    assert "published bound" in failed.stdout and "FAILED" in failed.stdout
+    assert json.loads((tmp_path / "counterexample.json").read_text())["version"] == 1
+    replayed = command("verify", path, "--replay", "counterexample.json", cwd=tmp_path, check=False)
+    assert replayed.returncode == 1 and "FAILED" in replayed.stdout

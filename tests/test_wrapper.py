@@ -1,0 +1,84 @@
+import math
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from fastrack_gym import Ball, Box, FaSTrackShield
+
+WALL, PILLAR = 4.0, Ball((-1.0, 3.5), 0.8)
+
+
+class Simulator(gym.Env):
+    """A planar quadrotor on scipy's integrator, in wind that changes within each step. It shares no code with ours."""
+
+    action_space = gym.spaces.Box(-math.pi / 9, math.pi / 9, (2,), np.float32)
+    observation_space = gym.spaces.Box(-np.inf, np.inf, (8,), np.float64)
+
+    def __init__(self, wind=0.2):
+        self.wind = wind
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.state, self.time = np.zeros(8), 0.0
+        return self.state, {}
+
+    def step(self, action):
+        def rates(t, state):
+            _, v, tilt, omega = state.reshape(2, 4).T
+            gust = self.wind * np.tanh(8 * np.sin([1.3 * t, 0.7 * t + 1]))
+            return np.column_stack([v + gust, 9.81 * np.tan(tilt), omega - 8 * tilt, 10 * (action - tilt)]).ravel()
+
+        path = solve_ivp(rates, (self.time, self.time + 0.1), self.state, max_step=0.02, rtol=1e-8, atol=1e-10).y
+        self.state, self.time = path[:, -1], self.time + 0.1
+        crashed = path[0].max() >= WALL or np.hypot(path[0] + 1, path[4] - 3.5).min() <= PILLAR.radius
+        return self.state, 0.0, bool(crashed), False, {"own": 1}
+
+    def sensed(self):
+        x, y = self.state[[0, 4]]
+        return [Box((WALL, y - 7), (WALL, y + 7))] * int(x > WALL - 7) + [PILLAR]
+
+
+def shielded(**options):
+    return FaSTrackShield(
+        Simulator(**options), "quad8d", lambda env: env.state, lambda env: env.sensed(), bounds=[(-6, 6)] * 2
+    )
+
+
+def test_a_rammer_cannot_crash_a_simulator_that_keeps_the_assumptions(rng):
+    env = shielded()
+    assert env.action_space == gym.spaces.Box(-1, 1, (2,), np.float32)
+    infos = [env.reset(seed=0)[1]]
+    with warnings.catch_warnings(action="error"):
+        for step in range(900):
+            action = np.sign(rng.uniform([-0.6, -1], 1)) if step % 35 == 0 else action  # noqa: F821
+            _, _, crashed, _, info = env.step(action)
+            assert not crashed and info["own"] == 1
+            infos.append(info)
+    bound = env.tracker.position_bound[0]
+    assert all(info["assumptions_hold"] and info["tracking_error"] <= bound for info in infos)
+    assert max(info["planner_state"][0] for info in infos) == pytest.approx(WALL - bound, abs=0.02)
+
+
+def test_it_says_so_and_warns_once_when_the_simulator_leaves_them():
+    env = shielded(wind=0.4)
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="guarantee is void") as caught:
+        infos = [env.step([0, 0])[4] for _ in range(20)]
+    assert len(caught) == 1
+    assert not infos[-1]["assumptions_hold"] and "position" in infos[-1]["violation"]
+
+
+def test_an_obstacle_that_appears_in_the_bubble_is_reported():
+    env = shielded()
+    env.reset(seed=0)
+    env.unwrapped.sensed = lambda: [Ball((0.5, 0), 0.1)]
+    with pytest.warns(UserWarning):
+        assert "appeared inside the bubble" in env.step([0, 0])[4]["violation"]
+
+
+def test_an_env_with_other_controls_is_refused():
+    with pytest.raises(ValueError, match="a Box of quad10d's 3 controls"):
+        FaSTrackShield(Simulator(), "quad10d", lambda env: env.state, lambda env: [])
