@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Installed before the rest, which would otherwise take the newest torch. Set it empty to allow that.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/viz
+	$(BIN)/fastrack-gym run FaSTrack-Quad10D-v0 --planner rrt --wind adversarial --video out/demo.gif
+
+test: lint
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/viz
+	$(BIN)/python benchmarks/env_speed.py
+	$(BIN)/python benchmarks/planner_speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/viz: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[viz]"
+	touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(if $(TORCH),$(BIN)/python -m pip install -q "$(TORCH)" || echo "$(TORCH) is not available; pip will choose")
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@ .venv/viz

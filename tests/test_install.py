@@ -1,0 +1,28 @@
+"""The wheel, installed apart from the checkout, and run from another folder."""
+
+import json
+import zipfile
+
+from helpers import PAPER_IDS, ROOT, command, python
+
+
+def test_the_wheel_carries_its_data_and_runs_everything(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        tops = {name.split("/")[0] for name in archive.namelist()}
+        metadata = archive.read(next(name for name in archive.namelist() if name.endswith("METADATA"))).decode()
+    assert {top for top in tops if not top.endswith(".dist-info")} == {"fastrack_gym"}
+    assert not [
+        line for line in metadata.splitlines() if line.startswith("Requires-Dist") and "==" in line.split(";")[0]
+    ]
+
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", site := tmp_path / "site", wheel)
+    apart = {"cwd": tmp_path, "PYTHONPATH": site}
+    code = "from fastrack_gym.support.files import shipped; print(shipped('envs'))"
+    assert python("-c", code, **apart).stdout.startswith(str(site))
+    for env_id in PAPER_IDS:
+        assert json.loads(python(site / "bin" / "fastrack-gym", "run", env_id, "--json", **apart).stdout)["success"]
+    board = command("leaderboard", "--quick", **apart).stdout
+    assert all(f"{name}: Hard" in board for name in ("Quad10D", "Quad8D", "Car5D")) and "ppo" in board
+    assert '"error"' not in (tmp_path / "leaderboard" / "episodes.jsonl").read_text()
