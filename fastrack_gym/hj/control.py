@@ -20,7 +20,6 @@ from fastrack_gym.support.jit import helper, inlined
 class Controller(NamedTuple):
     """Compiled functions. `codes` is the flat table, and values are in codes."""
 
-    predict: Callable[..., Vector]  # (state, control, planner_control): the next state in still air
     value: Callable[..., float]  # (codes, age, state)
     choose: Callable[..., tuple[Vector, Vector, bool]]
 
@@ -85,4 +84,4 @@ def _controller(game: Game, level: float, last_age: int) -> Controller:
                 break
         return best, reached, True
 
-    return Controller(predict, value, choose)
+    return Controller(value, choose)

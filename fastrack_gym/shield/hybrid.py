@@ -66,7 +66,7 @@ def _put(values: Vector, indices: tuple[int, ...], into: Vector) -> Vector:
 
 
 def _deciding(part: Part, slot: int, table: ValueFunction, others: Callable[..., Any]) -> Callable[..., Any]:
-    _, value, choose = controller(table)
+    value, choose = controller(table)
     states, controls, planner_controls = part.states, part.controls, part.planner_controls
     r, u, p = ((0.0,) * len(each) for each in (states, controls, planner_controls))
     level, last_age = table.level / table.quantum, table.last_age
