@@ -13,11 +13,10 @@ import sympy
 from scipy.linalg import expm
 
 from fastrack_gym.equations.identities import simplified
-from fastrack_gym.equations.parsing import parse
 from fastrack_gym.equations.ranges import range_of
-from fastrack_gym.equations.tracing import symbols
 from fastrack_gym.evidence.taylor import Box
 from fastrack_gym.hj.game import Game
+from fastrack_gym.hj.symbolic import game_rates, game_variables
 
 
 def length_of_drift(game: Game, box: Box, axes: list[int], slopes: np.ndarray, disturbance: np.ndarray) -> float:
@@ -30,11 +29,9 @@ def length_of_drift(game: Game, box: Box, axes: list[int], slopes: np.ndarray, d
         slopes: The largest size of each rate's slope by each variable, in the box.
         disturbance: How far each input can differ between the paths.
     """
-    sizes = {"r": len(game.grid), "u": len(game.controls), "p": len(game.planner_controls), "d": len(game.wind)}
-    vectors = [symbols(letter, size) for letter, size in sizes.items()]
-    variables = [each for vector in vectors for each in vector]
+    variables = game_variables(game)
     ranges = dict(zip(variables, box, strict=True))
-    jacobian = parse(game.dynamics, *vectors)[axes, :].jacobian(variables)
+    jacobian = game_rates(game)[axes, :].jacobian(variables)
 
     def largest_eigenvalue(symmetric: sympy.Matrix) -> float:
         """By Gershgorin's theorem. It is not below 0."""

@@ -11,6 +11,7 @@ from fastrack_gym.equations.parsing import exact, parse
 from fastrack_gym.equations.tracing import symbols, to_formula
 from fastrack_gym.hj.game import Game, Inputs
 from fastrack_gym.hj.grid import Grid
+from fastrack_gym.hj.symbolic import game_rates
 from fastrack_gym.hj.value import Group
 from fastrack_gym.pairs.algebraic import Equations
 from fastrack_gym.pairs.model import Model, Part
@@ -146,12 +147,6 @@ def _dynamics(system: RelativeSystem, part: Part) -> Formula:
     for letter, vector in by_letter.items():
         renumbered.update(zip(vector, symbols(letter, len(vector)), strict=True))
     return to_formula(system.rate[list(part.states), :].subs(renumbered, simultaneous=True), list(by_letter))
-
-
-def game_rates(game: Game) -> sympy.Matrix:
-    """A game's dynamics, in the symbols r, u, p and d."""
-    sizes = {"r": len(game.grid), "u": len(game.controls), "p": len(game.planner_controls), "d": len(game.wind)}
-    return parse(game.dynamics, *(symbols(letter, size) for letter, size in sizes.items()))
 
 
 def repeats_along(game: Game, index: int, period: float) -> bool:
