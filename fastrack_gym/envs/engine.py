@@ -10,14 +10,15 @@ import numpy as np
 from fastrack_gym.envs import state as layout
 from fastrack_gym.envs.columns import new_flags, new_numbers
 from fastrack_gym.envs.fixed_world import FixedWorld, describe, fix_world
-from fastrack_gym.envs.levels import Level, Levels, Mix, mix_of
+from fastrack_gym.envs.levels import Levels, Mix, mix_of
 from fastrack_gym.envs.memory.keeper import Memory
 from fastrack_gym.envs.memory.layout import MAP_SIZE
 from fastrack_gym.envs.observation import observation_layout
-from fastrack_gym.envs.setup import Setup, require_passable
+from fastrack_gym.envs.setup import Setup
 from fastrack_gym.envs.spec import world_of_fields
 from fastrack_gym.envs.state import RESTART, SKIP, Batch
 from fastrack_gym.envs.step import compile_step
+from fastrack_gym.envs.world_store import WorldStore
 from fastrack_gym.shield.limits import error_bounds
 from fastrack_gym.shield.parts import parts_by_axis
 from fastrack_gym.shield.surroundings import MOST_POSES, NO_LIST
@@ -28,9 +29,6 @@ from fastrack_gym.support.kernel_cache import on_miss
 from fastrack_gym.support.team import Team
 from fastrack_gym.support.threads import thread_count
 from fastrack_gym.world import rays
-from fastrack_gym.world.course import COURSE, Packed, unpack
-from fastrack_gym.world.generate import Generator
-from fastrack_gym.world.geometry import OBSTACLE
 from fastrack_gym.world.model import World
 
 ENVS_PER_THREAD = 96  # at least: fewer are done before another thread wakes
@@ -49,13 +47,9 @@ class Engine:
         self.setup = setup
         self.count = count
         self._default_world = None if world is None else self.prepare(world)
-        self._worlds: list[FixedWorld | None] = [None] * count  # None for a generated world
-        self.origins = np.zeros((count, 3))  # of each env's coordinates in the kernel: see `FixedWorld`
         self.mix: Mix | None = None  # of the coming episodes' generated worlds
-        self.levels = np.full(count, None, object)  # of each env's present world, if that is generated
-        self._generators: dict[Level, Generator] = {}
-        self._blocks: dict[int, int] = {}  # where generated obstacles begin, by the slots that each env has there
-        self.batch = _make_batch(setup, count)
+        self.worlds = WorldStore(setup, count)
+        self.batch = _make_batch(setup, self.worlds)
         self.memory = Memory(setup, count) if setup.observation == "memory" else None
         if setup.mix and world is None:
             self.mix = self.prepare_levels(setup.mix.keyword)
@@ -66,23 +60,9 @@ class Engine:
             raise ValueError("this env has one fixed world, and no level: use an id such as FaSTrack-Quad10D-Hard-v0")
         mix = mix_of(level)
         for name in mix.levels:
-            if name not in self._generators:
-                require_passable(self.setup, name)
-                generator = Generator(name, self.setup.unit, flies=self.setup.tracker.model.dimension == 3)
-                self._add_block(generator.slots)
-                self._generators[name] = generator
+            self.worlds.make_room(name)
+            self._follow_layout()
         return mix
-
-    def _add_block(self, slots: int) -> None:
-        if slots not in self._blocks:
-            kept = self.batch.obstacles[: self._generated_count]
-            self._blocks[slots] = len(kept)
-            self.batch = self.batch._replace(obstacles=np.concatenate([kept, np.zeros(self.count * slots, OBSTACLE)]))
-            self._lay_out_obstacles()
-
-    @property
-    def _generated_count(self) -> int:
-        return self.count * sum(self._blocks)
 
     def prepare_options(self, options: Mapping[str, Any] | None) -> FixedWorld | Mix | None:
         """The world or the levels that `reset`'s options ask for, if any."""
@@ -118,27 +98,12 @@ class Engine:
         streams = np.array(seeds, np.uint64)
         if isinstance(source, Mix):
             self.place(indices, None)
-            self._generate(source, chosen, streams)
+            self.worlds.generate(source, chosen, streams)
         else:
             self.place(indices, source)
-            self.levels[chosen] = None
+            self.worlds.levels[chosen] = None
         self.batch.states["stream"][chosen, 0] = streams
         self.batch.commands[chosen] = RESTART
-
-    def _generate(self, mix: Mix, indices: np.ndarray, seeds: np.ndarray) -> None:
-        if len(mix.levels) == 1:  # drawing would take longer than making a world
-            return self._generate_level(mix.levels[0], indices, seeds)
-        drawn = mix.draw(seeds)
-        for number, level in enumerate(mix.levels):
-            self._generate_level(level, indices[drawn == number], seeds[drawn == number])
-
-    def _generate_level(self, level: Level, indices: np.ndarray, seeds: np.ndarray) -> None:
-        generator = self._generators[level]
-        block = self._blocks[generator.slots]
-        generator.fill(self.batch.courses, self.batch.obstacles[block:], indices, seeds)
-        if block:
-            self.batch.courses["first"][indices] += block
-        self.levels[indices] = level
 
     def reset(self, indices: Sequence[int], seeds: Sequence[int], world: FixedWorld | Mix | None = None) -> None:
         """Restart these envs, and leave the others as they are."""
@@ -174,37 +139,15 @@ class Engine:
 
     def place(self, indices: Sequence[int], fixed: FixedWorld | None) -> None:
         """Put these envs in a fixed world or, with None, back in generated ones."""
-        if all(self._worlds[index] is fixed for index in indices):
+        self.worlds.place(indices, fixed)
+        self._follow_layout()
+
+    def _follow_layout(self) -> None:
+        """Give the kernel the worlds' obstacles, if they were laid out anew."""
+        if self.batch.obstacles is self.worlds.obstacles:
             return
-        for index in indices:
-            self._worlds[index] = fixed
-            self.origins[index] = 0.0 if fixed is None else fixed.origin
-        self._lay_out_obstacles()
-
-    def _lay_out_obstacles(self) -> None:
-        """After the slots of the generated worlds, store each fixed world's obstacles once."""
-        batch = self.batch
-        generated = batch.obstacles[: self._generated_count]
-        blocks = []
-        first_obstacles: dict[int, int] = {}  # by the identity of a world
-        stored = len(generated)
-        for index, fixed in enumerate(self._worlds):
-            if fixed is None:
-                continue
-            obstacles = fixed.packed.obstacles
-            if id(fixed) not in first_obstacles:
-                first_obstacles[id(fixed)] = stored
-                blocks.append(obstacles)
-                stored += len(obstacles)
-            batch.courses[index] = fixed.packed.course[0]
-            batch.courses["first"][index] = first_obstacles[id(fixed)]
-            batch.courses["count"][index] = len(obstacles)
-
-        most_obstacles = max([0, *self._blocks, *map(len, blocks)])
-        self.batch = batch._replace(
-            obstacles=np.concatenate([generated, *blocks]),
-            lists=np.zeros((self.count, layout.LISTS, most_obstacles), np.int32),
-        )
+        lists = np.zeros((self.count, layout.LISTS, self.worlds.most_obstacles), np.int32)
+        self.batch = self.batch._replace(obstacles=self.worlds.obstacles, lists=lists)
         for team in _TEAMS:
             vars(self).pop(team, None)  # it works on the old arrays
         self._forget_lists()
@@ -228,39 +171,23 @@ class Engine:
     def _in_world(self, states: np.ndarray, position: tuple[int, ...]) -> np.ndarray:
         states = states.copy()
         for axis, state in enumerate(position):
-            states[:, state] += self.origins[:, axis]
+            states[:, state] += self.worlds.origins[:, axis]
         return states
 
     def new_trail(self, index: int) -> np.ndarray:
         """The rows that one env's last command added to its trail."""
         return self.batch.trail[index, : self.batch.results["rows"][index]]
 
-    def obstacles(self, index: int) -> np.ndarray:
-        """One env's true obstacles, as the kernel holds them."""
-        course = self.batch.courses[index]
-        return self.batch.obstacles[course["first"] : course["first"] + course["count"]]
-
-    def world(self, index: int) -> World:
-        """One env's true world."""
-        if fixed := self._worlds[index]:
-            return fixed.world
-        return unpack(self.batch.courses[index], self.obstacles(index), self.setup.tracker.model.dimension)
-
     def save(self, index: int) -> dict[str, Any]:
         """A copy of one env's rows, its world, and the levels to come."""
         rows = {name: array[index : index + 1].copy() for name, array in self._saved_arrays().items()}
-        return {**rows, "world": self._worlds[index] or self._fix_generated(index), "mix": self.mix}
+        return {**rows, "world": self.worlds.as_fixed(index), "mix": self.mix}
 
     def _saved_arrays(self) -> dict[str, np.ndarray]:
         arrays = {name: getattr(self.batch, name) for name in _SAVED_ROWS}
         if self.memory:
             arrays |= {"cells": self.memory.cells, "centres": self.memory.centres}
-        return {**arrays, "levels": self.levels}
-
-    def _fix_generated(self, index: int) -> FixedWorld:
-        course = self.batch.courses[index : index + 1].copy()
-        obstacles = self.obstacles(index).copy()
-        return FixedWorld(self.world(index), Packed(course, obstacles, np.arange(len(obstacles)) + 1), np.zeros(3))
+        return {**arrays, "levels": self.worlds.levels}
 
     def restore(self, index: int, saved: dict[str, Any]) -> None:
         """Put back what `save` gave."""
@@ -304,7 +231,8 @@ def _settings(setup: Setup) -> np.ndarray:
     return settings
 
 
-def _make_batch(setup: Setup, count: int) -> Batch:
+def _make_batch(setup: Setup, worlds: WorldStore) -> Batch:
+    count = len(worlds.courses)
     model = setup.tracker.model
     pose_count = MOST_POSES if setup.sensor.shape == "fan" else 0
     most_threads = max(1, count // ENVS_PER_THREAD)
@@ -316,8 +244,8 @@ def _make_batch(setup: Setup, count: int) -> Batch:
         aim=aim_of(setup.tracker, setup.smooth),
         limits=setup.limits,
         bounds=error_bounds(setup.tracker),
-        obstacles=np.zeros(0, OBSTACLE),
-        courses=np.zeros(count, COURSE),
+        obstacles=worlds.obstacles,
+        courses=worlds.courses,
         states=np.zeros(count, layout.state_dtype(model)),
         lists=np.zeros((count, layout.LISTS, 0), np.int32),
         poses=np.zeros((count, pose_count, 4)),

@@ -53,7 +53,7 @@ class History:
         self._engine = engine
         self._index = index
         self._model = engine.setup.tracker.model
-        self._origin = engine.origins[index].copy()
+        self._origin = engine.worlds.origins[index].copy()
         self._mapped_rows = 0
         self._pieces = np.zeros(0, OBSTACLE)
         self._augmented: _AugmentedMap | None = None
@@ -83,7 +83,7 @@ class History:
             is_elastic=self._engine.setup.tracker.is_elastic,
             ladder_clearances=self._ladder[0],
             ladder_speeds=self._ladder[1],
-            level=self._engine.levels[self._index],
+            level=self._engine.worlds.levels[self._index],
         )
 
     def steps(self) -> Steps:
@@ -143,7 +143,7 @@ class History:
         cell = float(tracker.position_bound.max() / CELLS_PER_BOUND)
         if tracker.is_elastic:
             cell = float(tracker.bubbles[0].max() / CELLS_PER_LEAST_BOUND)
-        obstacles = self._engine.obstacles(self._index).copy()
+        obstacles = self._engine.worlds.obstacles_of(self._index).copy()
         return SensedMap(obstacles, self._model.dimension, setup.sensor.field, cell, setup.occlusion)
 
     @functools.cached_property
@@ -160,7 +160,7 @@ class History:
 
     @functools.cached_property
     def _obstacles(self) -> np.ndarray:
-        return shifted(self._engine.obstacles(self._index).copy(), self._origin)
+        return shifted(self._engine.worlds.obstacles_of(self._index).copy(), self._origin)
 
     def _planner_state(self) -> np.ndarray:
         state = self._engine.batch.states["planner"][self._index].copy()

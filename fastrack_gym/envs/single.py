@@ -212,7 +212,7 @@ class FaSTrackEnv(Curriculum, gym.Env[np.ndarray, np.ndarray]):
     @property
     def episode_level(self) -> Level | None:
         """The level of this episode's world. None if it was not generated."""
-        return self._engine.levels[0]
+        return self._engine.worlds.levels[0]
 
     @property
     def tracker(self) -> Tracker:
@@ -248,7 +248,7 @@ class FaSTrackEnv(Curriculum, gym.Env[np.ndarray, np.ndarray]):
     def world(self) -> World:
         """The true world of this episode. It is not for planners. Raises `ResetNeeded` before the first reset."""
         self._require_history()
-        return self._engine.world(0)
+        return self._engine.worlds.world_of(0)
 
     @property
     def view(self) -> PlannerView:

@@ -132,7 +132,7 @@ class FaSTrackVectorEnv(Curriculum, VectorEnv):
     @property
     def episode_level(self) -> tuple[Level | None, ...]:
         """The level of each env's present world. None for one that was not generated."""
-        return tuple(self._engine.levels)
+        return tuple(self._engine.worlds.levels)
 
     @property
     def tracker(self) -> Tracker:

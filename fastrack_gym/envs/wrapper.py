@@ -197,7 +197,7 @@ class FaSTrackShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         row = self._engine.batch.states["tracker"][0]
         row[:] = state
         for axis, index in enumerate(self.tracker.model.position):
-            row[index] -= self._engine.origins[0, axis]
+            row[index] -= self._engine.worlds.origins[0, axis]
 
     def _place_obstacles(self, fixed: FixedWorld) -> None:
         sensed = tuple(self._read_obstacles(self.env.unwrapped))
