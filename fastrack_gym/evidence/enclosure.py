@@ -16,8 +16,9 @@ from scipy.linalg import expm
 from fastrack_gym.equations.extremes import close_range
 from fastrack_gym.equations.integrate import LOOKAHEAD_SUBSTEPS, SIMULATION_SUBSTEPS
 from fastrack_gym.equations.intervals import Interval, NotSmoothError
+from fastrack_gym.evidence.bulge import bulge_by_axis, bulge_of_norm
 from fastrack_gym.evidence.disc import length_of_drift
-from fastrack_gym.evidence.taylor import Box, System, cut_up, hull, largest, picked, refined_limit
+from fastrack_gym.evidence.taylor import Box, System, cut_up, hull, picked
 from fastrack_gym.hj.cases import gust_of, is_additive
 from fastrack_gym.hj.game import Game, Inputs
 from fastrack_gym.hj.gust import Gust, gust_within
@@ -42,7 +43,7 @@ class Enclosure:
         offset: The middle of the box E, by which `ValueFunction.extent` shifts the set. E always holds zero.
         drift: A real or simulated step ends within this of some look-ahead plus the offset: the box E.
         bulge: Its path stays within this of the line between its ends, apart from its share of E so far.
-        joint_bulges: The same limit on the norm of a group of axes, for each bounded group of more than one.
+        joint_bulges: The same limit on the norm of each bounded group of several axes, in a frame that may turn.
         disc_axes: Two axes on which the drift also lies in a disc, or none.
         disc_radius: That disc's radius.
     """
@@ -92,7 +93,7 @@ def enclose(table: ValueFunction, simulation_error: np.ndarray | float = 0.0) ->
         winds=game.cases(),
         offset=gust.centre,
         drift=drift,
-        bulge=_bulge(game, tube) + gust.stray,
+        bulge=bulge_by_axis(_system(game), tube, game.dt) + ROUNDING + gust.stray,
         joint_bulges={group: _joint_bulge(table, group) + _length(gust.stray, group) for group in joint_groups},
         disc_axes=gust.disc_axes,
         disc_radius=gust.disc_radius,
@@ -272,22 +273,12 @@ def _disturbance_effect(game: Game, tube: Box, disturbance: np.ndarray) -> np.nd
     return expm(pushed_growth * game.dt)[:axes, -1]
 
 
-def _bulge(game: Game, tube: Box) -> np.ndarray:
-    """A path lies within |r''| dt**2 / 8 of its chord, and its second Taylor coefficient is r'' / 2."""
-    return largest(_system(game).path(tube, 2), 2) * game.dt**2 / 4 + ROUNDING
-
-
 def _joint_bulge(table: ValueFunction, group: Group) -> float:
-    """As `_bulge`, for the norm of these axes, which need not all bulge at once."""
+    """The axes of a group need not all bulge at once."""
     game = table.game
     system = _system(game)
-
-    def largest_norm(boxes: Box) -> float:
-        path = system.path(boxes, 2)
-        return float(np.sqrt(np.max(sum(path[axis].terms[2].magnitude ** 2 for axis in group))))
-
     paths = hull(system.tube(_domain(game, _beginnings(table), _FEW_BOXES), game.dt))
-    return refined_limit(largest_norm, paths) * game.dt**2 / 4 * (1 + ROUNDING) + ROUNDING
+    return bulge_of_norm(game, system, paths, group) * (1 + ROUNDING) + ROUNDING
 
 
 def _disc(game: Game, tube: Box, errors: np.ndarray) -> tuple[tuple[int, ...], float]:

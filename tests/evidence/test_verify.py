@@ -203,7 +203,8 @@ def test_real_trajectories_stay_inside_the_enclosures(vehicle, name, rng):
     bulges = np.abs(calm - np.linspace(calm[0], calm[-1], 7))
     assert np.all(bulges.max(axis=(0, 2)) <= enclosure.bulge)
     for group in table.groups:
-        assert np.linalg.norm(bulges[:, group], axis=1).max() <= enclosure.bulge_in(group)
+        norms = np.linalg.norm(calm[:, group], axis=1)
+        assert np.max(norms - np.linspace(norms[0], norms[-1], 7)) <= enclosure.bulge_in(group)
 
 
 def test_the_cars_disc_of_drift_is_the_winds_and_the_drags():
