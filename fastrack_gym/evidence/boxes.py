@@ -70,6 +70,8 @@ class Cells(NamedTuple):
     nodes: np.ndarray  # (cells, axes): the lowest corner of each, which may be off the grid
     verdicts: np.ndarray  # filled in by the proof
     boxes: np.ndarray  # how many each cell took
+    probes: np.ndarray  # (cells, axes): the last state that was tried. In an open cell, where the proof is stuck.
+    landings: np.ndarray  # (cells, 2, axes): the lowest and the highest state at which each one's closed boxes land
 
 
 class Stack(NamedTuple):

@@ -9,8 +9,20 @@ All else here steers the search.
 
 import numpy as np
 
+from fastrack_gym.equations.vectors import store
 from fastrack_gym.evidence.block import fill_block, greatest_of, least_of, look_up
-from fastrack_gym.evidence.boxes import MARGIN, MOST_DEPTH, PROVEN, REFUTED, UNDECIDED, Cells, Problem, Scratch, Stack
+from fastrack_gym.evidence.boxes import (
+    MARGIN,
+    MOST_DEPTH,
+    PROVEN,
+    REFUTED,
+    UNDECIDED,
+    Block,
+    Cells,
+    Problem,
+    Scratch,
+    Stack,
+)
 from fastrack_gym.evidence.ceiling import measure_arches, peak_in_set
 from fastrack_gym.evidence.landing import fit_landing, place_corners, span_landing
 from fastrack_gym.evidence.starts import fit_floor
@@ -41,7 +53,7 @@ def prove_cells(problem: Problem, cells: Cells, scratch: Scratch, part: int, par
         verdict = PROVEN
         while top >= 0 and verdict == PROVEN:
             boxes += 1
-            dimension = _judge(problem, top, boxes == 1, scratch)
+            dimension = _judge(problem, top, boxes == 1, cells.landings[cell], scratch)
             if dimension == _CLOSED:
                 top -= 1
             elif dimension == _PROBE_FAILS:
@@ -53,6 +65,7 @@ def prove_cells(problem: Problem, cells: Cells, scratch: Scratch, part: int, par
                 top += 1
         cells.verdicts[cell] = verdict
         cells.boxes[cell] = boxes
+        store(scratch.probe[: len(problem.values.shape)], cells.probes[cell])
 
 
 @inlined
@@ -75,7 +88,7 @@ def _push_whole_cell(problem: Problem, node: np.ndarray, stack: Stack) -> None:
 
 
 @inlined
-def _judge(problem: Problem, top: int, is_whole_cell: bool, scratch: Scratch) -> int:
+def _judge(problem: Problem, top: int, is_whole_cell: bool, landings: np.ndarray, scratch: Scratch) -> int:
     """Judge the box on top of the stack. Returns `_CLOSED`, `_PROBE_FAILS`, or the dimension to split it along."""
     stack = scratch.stack
     if not is_whole_cell and _misses_starts(problem, stack.floors[top]):
@@ -94,7 +107,15 @@ def _judge(problem: Problem, top: int, is_whole_cell: bool, scratch: Scratch) ->
         dimension = _try_control(problem, top, wind, scratch)
         if dimension != _CLOSED:
             return dimension
+        _widen_to_hold(scratch.block, landings)
     return _CLOSED
+
+
+@inlined
+def _widen_to_hold(block: Block, corners: np.ndarray) -> None:
+    for axis in range(len(block.low)):
+        corners[0, axis] = min(corners[0, axis], block.low[axis])
+        corners[1, axis] = max(corners[1, axis], block.high[axis])
 
 
 @inlined

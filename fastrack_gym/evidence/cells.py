@@ -35,14 +35,21 @@ class CellList:
         """The number of cells."""
         return len(self.indices)
 
-    def __getitem__(self, places: slice) -> "CellList":
+    def __getitem__(self, places: slice | np.ndarray) -> "CellList":
         """A part of the list."""
         return replace(self, indices=self.indices[places])
 
     def unjudged(self) -> Cells:
         """These cells, with no verdicts yet."""
         nodes = np.column_stack(np.unravel_index(self.indices, self.shape)) + self.origin
-        return Cells(nodes, verdicts=np.full(len(nodes), UNDECIDED), boxes=np.zeros(len(nodes), np.int64))
+        nowhere = np.outer([np.inf, -np.inf], np.ones(len(self.shape)))
+        return Cells(
+            nodes,
+            verdicts=np.full(len(nodes), UNDECIDED),
+            boxes=np.zeros(len(nodes), np.int64),
+            probes=np.zeros(nodes.shape),
+            landings=np.tile(nowhere, (len(nodes), 1, 1)),
+        )
 
 
 def cells_to_judge(table: ValueFunction, enclosure: Enclosure) -> CellList:

@@ -113,7 +113,7 @@ def prove(
 
     cells = cells[:sample]
     with progress_bar("proving", progress, total=len(cells), initial=proof.tried, unit=" cells") as bar:
-        for batch, seconds in _judge_invariance(problem, cells[proof.tried :]):
+        for batch, seconds in judge_invariance(problem, cells[proof.tried :]):
             proof.add(batch, seconds)
             bar.update(len(batch.verdicts))
             if checkpoint:
@@ -121,7 +121,7 @@ def prove(
     return proof
 
 
-def _judge_invariance(problem: Problem, cells: CellList) -> Iterator[tuple[Cells, float]]:
+def judge_invariance(problem: Problem, cells: CellList) -> Iterator[tuple[Cells, float]]:
     """Claim 2: from the set plus any drift, against any planner control, a safety control leads into the set.
 
     Yields the cells in batches, each with its verdicts, and the seconds that it took.
