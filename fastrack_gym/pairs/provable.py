@@ -1,7 +1,7 @@
 """Make a table that can be proven, for a vehicle whose ordinary one can only be checked.
 
 The ordinary solver lets the wind push as it really does, and leaves no slack. Here it plays against a plain push
-that holds all of the proof's drift, and more, to cover what interpolation loses between the nodes.
+that holds all of the proof's drift, and a little more. Where that is too little, the values are then mended.
 """
 
 from collections.abc import Sequence
@@ -12,19 +12,19 @@ import numpy as np
 
 from fastrack_gym.evidence.check import FULL_EFFORT
 from fastrack_gym.evidence.enclosure import enclose
-from fastrack_gym.evidence.mirror import mirror_image
+from fastrack_gym.evidence.mend import mend
 from fastrack_gym.hj.game import Game
 from fastrack_gym.hj.grid import Axis
 from fastrack_gym.hj.solver import NoInvariantSetError, solve
-from fastrack_gym.hj.structure import mirror_signs
 from fastrack_gym.hj.table import Table
 from fastrack_gym.hj.value import ValueFunction, rounded_up
 from fastrack_gym.pairs.audit import audit
-from fastrack_gym.pairs.derive import derive
+from fastrack_gym.pairs.derive import Task, derive
 from fastrack_gym.pairs.making import make_pair
 from fastrack_gym.pairs.pair import Pair, Subsystem, Vehicle
 from fastrack_gym.pairs.precompute import check_to_standard
 from fastrack_gym.pairs.recipe import Recipe
+from fastrack_gym.pairs.simulation import simulation_errors
 from fastrack_gym.pairs.storing import stored_for_all_time
 
 
@@ -32,18 +32,23 @@ def build_provable_table(vehicle: Vehicle, recipe: Recipe, *, effort: float = 1.
     """A checked table for the vehicle's true game, with the values of the recipe's harder one.
 
     Raises:
-        NoInvariantSetError: If the recipe's bound does not hold, or the table fails its check.
+        NoInvariantSetError: If the recipe's bound does not hold, or the table cannot be mended or fails its check.
     """
     pair, parameters = make_pair(vehicle, {})
     model, (task,) = derive(_on_recipes_grid(pair, recipe), parameters)
-    solution = solve(_harder_game(task.game, recipe), recipe.bound, recipe.settings, progress=progress)
-    stored = stored_for_all_time(task.game, task.groups, recipe.settings, recipe.bound, solution.still_air_value)
-    subsystem = _with_the_proofs_bounds(_exactly_mirrored(stored))
+    name = task.subsystem.name
+    solved = _solved(task, recipe, progress)
+
+    unmended = Table(model.to_json(), {name: solved})
+    simulation_error = simulation_errors(unmended, audit(unmended))[name]
+    mended = mend(solved, simulation_error, progress=progress)
+    subsystem = _with_the_proofs_bounds(mended, simulation_error)
+
     for findings in check_to_standard(subsystem, effort, 0, progress):
         if findings.counterexample:
             raise NoInvariantSetError(f"the recipe's table fails its check: {findings.counterexample.reason}")
 
-    table = Table(model.to_json(), {task.subsystem.name: subsystem})
+    table = Table(model.to_json(), {name: subsystem})
     audit(table)
     return table.with_evidence("checked", {"effort": max(effort, FULL_EFFORT)})
 
@@ -57,6 +62,14 @@ def _on_recipes_grid(pair: Pair, recipe: Recipe) -> Pair:
     return replace(pair, subsystems=[on_grid(each) for each in pair.subsystems])
 
 
+def _solved(task: Task, recipe: Recipe, progress: bool) -> ValueFunction:
+    """The harder game's values, stored as the true game's, with the recipe's controls."""
+    solution = solve(_harder_game(task.game, recipe), recipe.bound, recipe.settings, progress=progress)
+    controls = replace(task.game.controls, counts=(recipe.control_values,) * len(task.game.controls))
+    game = replace(task.game, controls=controls)
+    return stored_for_all_time(game, task.groups, recipe.settings, recipe.bound, solution.still_air_value)
+
+
 def _harder_game(game: Game, recipe: Recipe) -> Game:
     radii = [recipe.disc if index in game.wind.disc else 0.0 for index in range(len(game.wind))]
     return replace(
@@ -66,14 +79,7 @@ def _harder_game(game: Game, recipe: Recipe) -> Game:
     )
 
 
-def _exactly_mirrored(table: ValueFunction) -> ValueFunction:
-    """The solver's rounding can leave a node one code from its image, and the proof would then judge both halves."""
-    codes = table.codes[0]
-    image = mirror_image(table.game.grid, codes, mirror_signs(table.game, fast=()))
-    return replace(table, codes=np.maximum(codes, image)[None])
-
-
-def _with_the_proofs_bounds(table: ValueFunction) -> ValueFunction:
+def _with_the_proofs_bounds(table: ValueFunction, simulation_error: np.ndarray) -> ValueFunction:
     """Published with the proof's allowance for a whole step, in place of the sampled one."""
-    needed = enclose(table).needed_bounds(table)
+    needed = enclose(table, simulation_error).needed_bounds(table)
     return replace(table, bounds=rounded_up(np.array([needed])))

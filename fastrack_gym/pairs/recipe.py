@@ -17,6 +17,8 @@ class Recipe:
         disc: The radius that the disc of wind is given. All other winds are stilled.
         pushes: By axis name, how far the state may be pushed at each step, in place of those winds.
         settings: How the solver iterates.
+        control_values: Of each control in the stored game, which sets the safety controller's. The solver keeps the
+            vehicle's own number, so any more are slack for states between the nodes.
     """
 
     axes: Sequence[Axis]
@@ -24,3 +26,4 @@ class Recipe:
     disc: float
     pushes: Mapping[str, float]
     settings: SolverSettings
+    control_values: int

@@ -21,15 +21,18 @@ _DRAG = Quantity("a wind limit on the car's acceleration", 0.0, MAX_ACCELERATION
 # For the table "car5d-proven". The proof's drift is 0.0133 m/s in speed, and in position that of a 0.035 m/s wind.
 PROVEN_RECIPE = Recipe(
     axes=[
+        Axis.centred("heading", 1.8, 55),
         # It barely reverses: where either direction would do, the values have ridges that the grid cuts off.
         Axis("speed", -0.054, 0.27, 25),
-        Axis.centred("left", 0.088, 41),
-        Axis.centred("ahead", 0.088, 41),
+        Axis.centred("turn_rate", 3.0, 31),  # each of the solver's controls changes it by a whole number of cells
+        Axis.centred("left", 0.072, 35),
+        Axis.centred("ahead", 0.072, 35),
     ],
-    bound=0.075,
-    disc=0.04,
-    pushes={"heading": 0.009, "speed": 0.0136},
-    settings=SolverSettings(cap=1.34, slack=0.06, tolerance=6e-4, patience=12.0),
+    bound=0.061,
+    disc=0.037,
+    pushes={"speed": 0.0136},
+    settings=SolverSettings(cap=1.45, slack=0.05, tolerance=6e-4, patience=12.0),
+    control_values=5,
 )
 
 

@@ -13,7 +13,7 @@ from fastrack_gym.support.loading import load_object
 SHIPPED = ("quad10d", "quad8d", "car5d")
 ELASTIC = {"quad10d": "quad10d-elastic"}  # the shipped elastic tables, by vehicle
 ELASTIC_PARAMETERS = {"quad10d": {"planner_speed": 2.0}}  # the defaults that differ in an elastic table
-PROVEN = {"car5d": "car5d-proven"}  # for a vehicle whose first table is only checked: a wider one that is proven
+PROVEN = {"car5d": "car5d-proven"}  # for a vehicle whose first table is only checked: one that is proven
 SHIPPED_TABLES = (*SHIPPED, *ELASTIC.values(), *PROVEN.values())
 HORIZON = 15.0  # s, of the time-varying bound, as in the paper
 

@@ -36,10 +36,11 @@ def test_it_is_the_papers_car_with_a_proven_bound(car):
     released = Tracker.load("car5d")
     assert (tracker.evidence, released.evidence) == ("proven", "checked")
     assert tracker.parameters == released.parameters
-    assert replace(car.game, grid=released.subsystems["car"].game.grid) == released.subsystems["car"].game
+    game = released.subsystems["car"].game
+    assert replace(car.game, grid=game.grid, controls=replace(car.game.controls, counts=game.controls.counts)) == game
     assert set(audit(tracker.table).games) == {"car"}
-    assert released.position_bound < tracker.position_bound <= 0.082
-    assert catalog.table_path(NAME).stat().st_size < 6e6
+    assert released.position_bound < tracker.position_bound <= 0.065
+    assert catalog.table_path(NAME).stat().st_size < 12e6
 
 
 def test_it_was_solved_by_its_recipe_against_more_than_the_proofs_drift(car):
@@ -73,7 +74,7 @@ def test_each_car_id_has_the_same_worlds_and_sensor_under_either_table(level):
 def test_a_copy_keeps_the_worlds_but_another_table_has_its_own(tmp_path):
     released = Tracker.load("car5d")
     copy = Tracker.load(shutil.copy(catalog.table_path(NAME), tmp_path))
-    wider = Tracker(released.table.with_bounds({"car": copy.subsystems["car"].bounds}))
+    wider = Tracker(released.table.with_bounds({"car": 1.3 * copy.subsystems["car"].bounds}))
     assert corridor_unit(released) == corridor_unit(copy) < corridor_unit(wider)
 
 
@@ -113,11 +114,13 @@ def test_a_recipe_gives_a_small_vehicle_a_table_of_its_true_game_that_is_proven(
         disc=0.0,
         pushes={velocity.name: gust[0] + 0.1 * velocity.spacing, position.name: gust[1] + 0.1 * position.spacing},
         settings=SolverSettings(),
+        control_values=17,
     )
     table = build_provable_table(chaser, recipe)
     solved = table.subsystems["axis"]
     assert table.evidence == "checked"
     assert solved.game.wind == ordinary.game.wind
+    assert solved.game.controls.counts == (17,)
     assert solved.game.grid.shape == (velocity.count + 2, position.count)
     assert prove(solved).proven
     with pytest.raises(NoInvariantSetError):
